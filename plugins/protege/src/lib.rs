@@ -1,0 +1,13 @@
+//! ICT Protege WX connectors for rosterflow.
+
+pub mod fields;
+pub mod mark;
+pub mod rules;
+pub mod table;
+
+use rosterflow_core::plugin::Registry;
+
+pub use table::{Pins, decode_line};
+
+/// Adds the plugins of this crate.
+pub fn register(_registry: &mut Registry) {}

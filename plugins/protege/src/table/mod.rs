@@ -1,0 +1,19 @@
+//! The controller's binary user table: its tags, a strict decoder and the plain encoder.
+
+pub mod element;
+mod json;
+mod patch;
+mod read;
+pub mod tags;
+#[cfg(test)]
+pub(crate) mod tests;
+mod user;
+mod validate;
+
+pub use element::Malformed;
+pub use json::{Pins, decode_line};
+pub use user::{User, decode, encode};
+pub use validate::{Span, validate};
+
+/// The most users that one table may hold.
+pub const MAX_USERS: usize = 350;

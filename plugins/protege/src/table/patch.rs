@@ -1,0 +1,140 @@
+//! The plain encoder, which changes some elements of a user and copies the rest. The columnar one is tested against it.
+
+use std::borrow::Cow;
+
+use rosterflow_core::{Error, Fields, Result, Value};
+
+use super::element::{self, Elements, NEVER, NOT_SET, text_value};
+use super::{read, tags};
+use crate::fields::{self, List, Slot};
+use crate::rules;
+
+/// The children of one container, open for editing.
+pub(super) struct Draft<'a> {
+    children: Vec<(u32, Cow<'a, [u8]>)>,
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn of(validated: &'a [u8]) -> Self {
+        Self { children: Elements::of(validated).flatten().map(|child| (child.tag, child.value.into())).collect() }
+    }
+
+    pub(super) fn finish(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.children.iter().for_each(|(tag, value)| element::put(&mut bytes, *tag, value));
+        bytes
+    }
+
+    /// Replaces an element where it stands, or adds it in the order of tags, after the record's IDs.
+    pub(super) fn set(&mut self, tag: u32, value: impl Into<Vec<u8>>) {
+        let value = Cow::Owned(value.into());
+        if let Some(child) = self.children.iter_mut().find(|child| child.0 == tag) {
+            child.1 = value;
+            return;
+        }
+        let follows = |other: u32| other > tag && !(tags::CHILD_RECORD_ID..=tags::RECORD_ID).contains(&other);
+        let place = self.children.iter().position(|child| follows(child.0)).unwrap_or(self.children.len());
+        self.children.insert(place, (tag, value));
+    }
+
+    pub(super) fn set_field(&mut self, name: &str, value: &Value) -> Result<()> {
+        let written = fields::slot(name).and_then(|slot| self.write(slot, value));
+        written.ok_or_else(|| Error::reject(name, "the controller cannot hold this value"))
+    }
+
+    /// `None` if the value does not fit the field.
+    fn write(&mut self, slot: Slot, value: &Value) -> Option<()> {
+        match slot {
+            // A level's two dates share one flag, so `patch_entry` writes them together.
+            Slot::RecordId | Slot::LevelStart | Slot::LevelEnd => {}
+            Slot::Name(tag) | Slot::Text(tag) | Slot::Code(tag) => self.set(tag, text(value)?),
+            Slot::Pin => self.set(tags::PIN, text(value)?),
+            Slot::DisplayName => {
+                self.set(tags::NAME, text(value)?);
+                self.set(tags::NAME2, text(value)?);
+            }
+            Slot::Digits(tag) => self.set(tag, text_value(&long(value, 0)?.to_string())),
+            Slot::Flag(tag) => self.set(tag, [u8::from(!value.is_blank() && value.as_boolean()?)]),
+            Slot::Number(tag) => self.set(tag, long(value, 0)?.to_le_bytes()),
+            Slot::Reference(tag, _) => self.set(tag, long(value, NOT_SET)?.to_le_bytes()),
+            Slot::Time(tag) => self.set(tag, time(value)?),
+            Slot::Start => {
+                self.set(tags::START_DATE, time(value)?);
+                self.set(tags::START_VALID, [u8::from(!value.is_blank())]);
+            }
+            Slot::Expiry => {
+                self.set(tags::EXPIRY_DATE, time(value)?);
+                self.set(tags::EXPIRY_TIME, time(value)?);
+                self.set(tags::EXPIRY_VALID, [u8::from(!value.is_blank())]);
+            }
+            Slot::List(list) => {
+                let stored = self.children.iter().find(|child| child.0 == list.table);
+                let table = patch_list(stored.map_or(&[], |child| &child.1), list, value.items())?;
+                self.set(list.table, table);
+            }
+        }
+        Some(())
+    }
+
+    /// With only one of a level's dates set, the other lies as far out as dates go.
+    fn write_level_dates(&mut self, start: &Value, end: &Value) -> Option<()> {
+        let expires = !start.is_blank() || !end.is_blank();
+        let bound =
+            |value: &Value, open| if expires && value.is_blank() { element::time_value(open) } else { time(value) };
+        self.set(tags::LEVEL_START, bound(start, rules::EARLIEST)?);
+        self.set(tags::LEVEL_END, bound(end, rules::LATEST)?);
+        self.set(tags::LEVEL_EXPIRES, [u8::from(expires)]);
+        Some(())
+    }
+}
+
+/// A child table that holds the wanted entries in their order. An entry that stays is patched, not made anew.
+fn patch_list(table: &[u8], list: &List, wanted: &[Value]) -> Option<Vec<u8>> {
+    let (entries, unknown): (Vec<_>, Vec<_>) = Elements::of(table).flatten().partition(|child| child.tag == list.entry);
+    let mut stored: Vec<(&[u8], Fields)> =
+        entries.iter().map(|entry| (entry.value, read::entry(entry.value, list))).collect();
+    let wanted: Vec<&Fields> = wanted.iter().map(Value::as_entry).collect::<Option<_>>()?;
+    let mut take =
+        |fits: &dyn Fn(&Fields) -> bool| stored.iter().position(|entry| fits(&entry.1)).map(|at| stored.remove(at));
+    // Exact matches go first, since one level may be held twice with different dates.
+    let exact: Vec<_> =
+        wanted.iter().map(|parts| take(&|held| parts.iter().all(|(name, part)| holds(held, name, part)))).collect();
+    let mut patched = Vec::new();
+    for (parts, exact) in wanted.into_iter().zip(exact) {
+        let earlier = exact.or_else(|| take(&|held| list.is_same_entry(held, parts)));
+        element::put(&mut patched, list.entry, &patch_entry(earlier, list, parts)?);
+    }
+    unknown.iter().for_each(|child| element::put(&mut patched, child.tag, child.value));
+    Some(patched)
+}
+
+fn holds(held: &Fields, name: &str, wanted: &Value) -> bool {
+    held.get(name).is_some_and(|part| part.satisfies(wanted))
+}
+
+/// A new entry gets every part. A stored one gets only those that differ.
+fn patch_entry(earlier: Option<(&[u8], Fields)>, list: &List, wanted: &Fields) -> Option<Vec<u8>> {
+    let is_new = earlier.is_none();
+    let (bytes, held) = earlier.unwrap_or_default();
+    let mut draft = Draft::of(bytes);
+    let after = |name| wanted.get(name).or_else(|| held.get(name)).unwrap_or(&Value::Null);
+    for (part, slot) in list.parts().filter(|(part, _)| is_new || !holds(&held, part.name, after(part.name))) {
+        match slot {
+            Slot::LevelStart | Slot::LevelEnd => draft.write_level_dates(after("start"), after("end"))?,
+            _ => draft.write(slot, after(part.name))?,
+        }
+    }
+    Some(draft.finish())
+}
+
+fn text(value: &Value) -> Option<Vec<u8>> {
+    Some(text_value(if value.is_blank() { "" } else { value.as_text()? }))
+}
+
+fn long(value: &Value, null: u32) -> Option<u32> {
+    if value.is_blank() { Some(null) } else { value.as_integer()?.try_into().ok() }
+}
+
+fn time(value: &Value) -> Option<[u8; 6]> {
+    if value.is_blank() { Some(NEVER) } else { element::time_value(value.as_time()?) }
+}

@@ -1,0 +1,117 @@
+//! One user as the bytes that the controller holds, so that what is not understood is still kept.
+
+use std::sync::Arc;
+
+use rosterflow_core::{Fields, Result, Value};
+
+use super::element::{self, HEADER, Malformed};
+use super::patch::Draft;
+use super::{read, tags, validate};
+use crate::fields::{self, Slot};
+use crate::rules;
+
+/// A validated user. Cloning shares its bytes, and `Debug` leaves them out.
+#[derive(Clone, Eq, PartialEq)]
+pub struct User {
+    id: u32,
+    /// The user's child elements.
+    body: Arc<[u8]>,
+}
+
+/// The users of a table, which may have none. Memory is sized only by bytes that are really there.
+pub fn decode(table: &[u8]) -> Result<Vec<User>, Malformed> {
+    let mut users = Vec::new();
+    validate::walk(table, |id, user| users.push(User { id, body: user.value.into() }))?;
+    Ok(users)
+}
+
+/// The table of these users, in the order given.
+pub fn encode<'a>(users: impl IntoIterator<Item = &'a User>) -> Vec<u8> {
+    let (mut body, mut table) = (Vec::new(), Vec::new());
+    users.into_iter().for_each(|user| element::put(&mut body, tags::USER, &user.body));
+    element::put(&mut table, tags::USER_TABLE, &body);
+    table
+}
+
+impl User {
+    /// A user with a record ID and nothing else.
+    pub fn empty(id: u32) -> Self {
+        let mut body = Vec::new();
+        element::put(&mut body, tags::RECORD_ID, &id.to_le_bytes());
+        Self { id, body: body.into() }
+    }
+
+    /// A new user: the given fields, the ownership mark under `mark_tag`, and a display name unless one is given.
+    ///
+    /// Elements stand in this order: the record ID, the child tables, then the user's own fields by rising tag.
+    /// A null is written as an empty text, false, 0, "not set", a date that is switched off, or an empty table.
+    pub fn new(id: u32, fields: &Fields, mark_tag: u32, mark: &str) -> Result<Self> {
+        let text = |name| fields.get(name).and_then(Value::as_text).unwrap_or_default();
+        let name = match text(fields::DISPLAY_NAME) {
+            "" => rules::display_name(text(fields::FIRST_NAME), text(fields::LAST_NAME)),
+            given => given.to_owned(),
+        };
+        Ok(Self::empty(id).patched(fields)?.with_texts(&[(tags::NAME, &name), (tags::NAME2, &name), (mark_tag, mark)]))
+    }
+
+    /// This user with some fields changed. Every other element stays byte for byte, in list entries too.
+    ///
+    /// References must be record IDs by now. The record ID itself never changes.
+    pub fn patched(&self, set: &Fields) -> Result<Self> {
+        let mut draft = Draft::of(&self.body);
+        for (name, value) in set {
+            draft.set_field(name, value)?;
+        }
+        Ok(Self { id: self.id, body: draft.finish().into() })
+    }
+
+    /// This user with other values in some string elements.
+    pub fn with_texts(&self, texts: &[(u32, &str)]) -> Self {
+        let mut draft = Draft::of(&self.body);
+        texts.iter().for_each(|(tag, text)| draft.set(*tag, element::text_value(text)));
+        Self { id: self.id, body: draft.finish().into() }
+    }
+
+    /// Reads one whole user element, as [`to_bytes`](Self::to_bytes) gives it.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
+        let user = validate::only(bytes, tags::USER)?;
+        Ok(Self { id: validate::check_user(user)?, body: user.value.into() })
+    }
+
+    /// The whole user element.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(HEADER + self.body.len());
+        element::put(&mut bytes, tags::USER, &self.body);
+        bytes
+    }
+
+    pub fn id(&self) -> u32 {
+        self.id
+    }
+
+    /// The user's child elements.
+    pub fn body(&self) -> &[u8] {
+        &self.body
+    }
+
+    /// A string element; empty if it is missing.
+    pub fn text(&self, tag: u32) -> String {
+        element::find(&self.body, tag).map(element::read_text).unwrap_or_default()
+    }
+
+    /// A flag; false if it is missing.
+    pub fn flag(&self, tag: u32) -> bool {
+        read::flag(&self.body, tag)
+    }
+
+    /// The value of a field. A masked PIN is [`Value::Hidden`].
+    pub fn get(&self, slot: Slot) -> Value {
+        read::value(&self.body, slot)
+    }
+}
+
+impl std::fmt::Debug for User {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("User").field("id", &self.id).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,61 @@
+//! Accepts connections and serves each until it ends or a handler hangs up.
+
+use std::io;
+use std::time::Duration;
+
+use axum::Router;
+use axum::response::Response;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio_native_tls::TlsAcceptor;
+use tower::ServiceExt;
+
+#[derive(Clone, Copy)]
+struct HangUp;
+
+/// The response that is never sent: the connection is closed instead, as when a network drops a reply.
+pub fn hang_up() -> Response {
+    let mut response = Response::default();
+    response.extensions_mut().insert(HangUp);
+    response
+}
+
+pub(crate) async fn accept_all(listener: TcpListener, router: Router, tls: Option<TlsAcceptor>) {
+    loop {
+        match listener.accept().await {
+            Ok((stream, _)) => drop(tokio::spawn(serve(stream, router.clone(), tls.clone()))),
+            // Usually the process is out of file descriptors, which passes.
+            Err(_) => tokio::time::sleep(Duration::from_millis(50)).await,
+        }
+    }
+}
+
+/// A broken connection or a failed handshake is the client's to report, so errors end here.
+async fn serve(stream: TcpStream, router: Router, tls: Option<TlsAcceptor>) {
+    let _ = stream.set_nodelay(true);
+    match tls {
+        None => speak_http(stream, router).await,
+        Some(tls) => {
+            if let Ok(stream) = tls.accept(stream).await {
+                speak_http(stream, router).await;
+            }
+        }
+    }
+}
+
+async fn speak_http(stream: impl AsyncRead + AsyncWrite + Unpin, router: Router) {
+    let service = service_fn(|request| {
+        let handled = router.clone().oneshot(request);
+        async move {
+            let Ok(response) = handled.await;
+            match response.extensions().get::<HangUp>() {
+                Some(HangUp) => Err(io::Error::from(io::ErrorKind::ConnectionAborted)),
+                None => Ok(response),
+            }
+        }
+    });
+    let _ = http1::Builder::new().serve_connection(TokioIo::new(stream), service).await;
+}

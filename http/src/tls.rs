@@ -1,0 +1,123 @@
+//! Whom to trust: a pinned certificate, a private authority, or the system's.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use hyper_util::client::legacy::connect::Connection;
+use reqwest::tls::TlsInfo;
+use reqwest::{Certificate, ClientBuilder};
+use rosterflow_core::{Error, Result};
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer};
+use sha2::{Digest, Sha256};
+use tower::BoxError;
+use tower::util::MapResultLayer;
+
+/// How to recognise the server. By default its certificate must come from an authority that the system trusts.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Tls {
+    /// The SHA-256 fingerprint of the server's certificate, as `AB:CD:...`. Only that certificate is accepted.
+    #[schemars(with = "Option<String>")]
+    pub fingerprint: Option<Fingerprint>,
+    /// A PEM file of the authorities to trust, in place of the system's.
+    pub ca_file: Option<PathBuf>,
+}
+
+/// The SHA-256 digest of a certificate.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Fingerprint([u8; 32]);
+
+impl FromStr for Fingerprint {
+    type Err = &'static str;
+
+    /// Also takes the whole line that `openssl x509 -fingerprint -sha256` prints.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let digits = text.rsplit('=').next().unwrap_or(text).replace([':', ' '], "");
+        let digest = const_hex::decode_to_array(digits.trim());
+        digest.map(Self).map_err(|_| "expected a SHA-256 fingerprint: 32 pairs of hex digits, such as AB:CD:...")
+    }
+}
+
+impl fmt::Display for Fingerprint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.map(|byte| format!("{byte:02X}")).join(":"))
+    }
+}
+
+impl<'de> Deserialize<'de> for Fingerprint {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}
+
+/// A checked [`Tls`] option.
+pub(crate) enum Trust {
+    System,
+    Authorities(Vec<Certificate>),
+    Pinned(Fingerprint),
+    /// Refuses every certificate, in order to learn which one the server shows.
+    Nobody,
+}
+
+/// A connection was dropped after its handshake, before any request was sent on it.
+#[derive(Debug)]
+pub(crate) struct WrongCertificate(pub Option<Fingerprint>);
+
+impl fmt::Display for WrongCertificate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            Some(seen) => write!(f, "the server's certificate has the fingerprint {seen}"),
+            None => f.write_str("the server showed no certificate"),
+        }
+    }
+}
+
+impl std::error::Error for WrongCertificate {}
+
+impl Trust {
+    pub(crate) fn load(tls: &Tls, folder: &Path) -> Result<Self> {
+        match (tls.fingerprint, &tls.ca_file) {
+            (None, None) => Ok(Self::System),
+            (Some(pin), None) => Ok(Self::Pinned(pin)),
+            (None, Some(path)) => read_authorities(&folder.join(path)).map(Self::Authorities),
+            (Some(_), Some(_)) => Err(Error::config("`tls` takes `fingerprint` or `ca_file`, not both; remove one")),
+        }
+    }
+
+    pub(crate) fn apply(self, builder: ClientBuilder) -> ClientBuilder {
+        let pin = match self {
+            Self::System => return builder,
+            Self::Authorities(authorities) => return builder.tls_certs_only(authorities),
+            Self::Pinned(pin) => Some(pin),
+            Self::Nobody => None,
+        };
+        // The pin takes the place of the checks of authority, name and dates, which a device's own certificate fails.
+        builder
+            .tls_certs_only([])
+            .tls_danger_accept_invalid_certs(true)
+            .tls_danger_accept_invalid_hostnames(true)
+            .tls_info(true)
+            .connector_layer(MapResultLayer::new(move |connected| admit(connected, pin)))
+    }
+}
+
+/// Runs on every new connection, between its handshake and its first request.
+fn admit<C: Connection>(connected: Result<C, BoxError>, pin: Option<Fingerprint>) -> Result<C, BoxError> {
+    let connection = connected?;
+    let mut extras = Default::default();
+    connection.connected().get_extras(&mut extras);
+    let seen =
+        extras.get::<TlsInfo>().and_then(TlsInfo::peer_certificate).map(|der| Fingerprint(Sha256::digest(der).into()));
+    if seen.is_some() && seen == pin { Ok(connection) } else { Err(Box::new(WrongCertificate(seen))) }
+}
+
+fn read_authorities(path: &Path) -> Result<Vec<Certificate>> {
+    let shown = path.display();
+    let pem =
+        std::fs::read(path).map_err(|error| Error::config(format!("cannot read `tls.ca_file` {shown}: {error}")))?;
+    let authorities = Certificate::from_pem_bundle(&pem).ok().filter(|authorities| !authorities.is_empty());
+    authorities
+        .ok_or_else(|| Error::config(format!("`tls.ca_file` {shown} holds no certificate; it must be in PEM form")))
+}

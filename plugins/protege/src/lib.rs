@@ -1,6 +1,8 @@
 //! ICT Protege WX connectors for rosterflow.
 
+pub mod encode;
 pub mod fields;
+mod file;
 pub mod mark;
 pub mod rules;
 pub mod table;
@@ -10,4 +12,6 @@ use rosterflow_core::plugin::Registry;
 pub use table::{Pins, decode_line};
 
 /// Adds the plugins of this crate.
-pub fn register(_registry: &mut Registry) {}
+pub fn register(registry: &mut Registry) {
+    registry.add_sink(file::PLUGIN);
+}

@@ -1,0 +1,9 @@
+//! The `csv` source.
+
+mod detect;
+mod options;
+mod reader;
+mod source;
+mod split;
+
+pub(crate) use source::PLUGIN;

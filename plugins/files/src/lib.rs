@@ -1,0 +1,13 @@
+//! Connectors for files: the sources `csv`, `xlsx`, `jsonl` and `parquet`, and the sink `file`.
+
+mod csv;
+mod parquet;
+mod table;
+
+use rosterflow_core::plugin::Registry;
+
+/// Adds this crate's plugins.
+pub fn register(registry: &mut Registry) {
+    registry.add_source(csv::PLUGIN);
+    registry.add_source(parquet::PLUGIN);
+}

@@ -1,0 +1,8 @@
+//! The `parquet` source.
+
+mod file;
+mod options;
+mod schema;
+mod source;
+
+pub(crate) use source::PLUGIN;

@@ -1,0 +1,72 @@
+//! The `parquet` source as a plugin.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow::datatypes::Schema;
+use rosterflow_core::config::Node;
+use rosterflow_core::plugin::{Context, Finding, Plugin, Source, SourcePlugin, options_of};
+use rosterflow_core::{Error, Result};
+use rosterflow_input::{Listing, Location, Survey, file_source, has_extension};
+
+use super::file::{MAGIC, ParquetFile};
+use super::options::Options;
+use super::schema::{merge, position};
+
+pub(crate) const PLUGIN: SourcePlugin = SourcePlugin {
+    about: Plugin {
+        name: "parquet",
+        summary: "Reads Parquet files and folders with Hive partitions.",
+        options: options_of::<Options>,
+    },
+    recognise: Some(recognise),
+    build,
+};
+
+/// Hive gives its files no extension.
+const EXTENSIONS: &[&str] = &["parquet", "parq", "pq", ""];
+
+fn recognise(path: &Path, head: &[u8]) -> u8 {
+    match head.strip_prefix(MAGIC) {
+        Some([0x15, ..]) => 100,
+        _ if has_extension(path, &EXTENSIONS[..3]) => 25,
+        _ => 0,
+    }
+}
+
+fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
+    let mut options: Options = node.parse()?;
+    // Without a pipeline nobody's access is at stake, and the finding says which files lack what.
+    options.allow_missing_columns |= context.key.is_empty();
+    Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| survey(listing, &options)))
+}
+
+fn survey(listing: Listing, options: &Options) -> Result<Survey> {
+    let listing = listing.rewindable()?;
+    let files = listing.inputs().iter().map(|input| ParquetFile::open(input, options)).collect::<Result<Vec<_>>>()?;
+    let schema =
+        files.iter().try_fold(Arc::new(Schema::empty()), |all, file| merge(&all, &file.schema, file.name()))?;
+    let mut findings: Vec<Finding> = files.iter().find_map(|file| file.finding.clone()).into_iter().collect();
+    findings.extend(first_gap(&files, &schema).map(Finding::warning));
+    let allows_gaps = options.allow_missing_columns;
+    Ok(Survey {
+        schema,
+        findings,
+        expected_rows: Some(files.iter().fold(0, |rows, file| rows.saturating_add(file.rows()))),
+        read: Box::new(move |wanted, outlet| {
+            if let Some(gap) = first_gap(&files, &wanted).filter(|_| !allows_gaps) {
+                return Err(Error::stop(format!("{gap}; set `allow_missing_columns: true` to read it as null there")));
+            }
+            let mut files = files.iter();
+            listing.read_each(|_| files.next().map_or(Ok(None), |file| file.read(&wanted, outlet)))
+        }),
+    })
+}
+
+/// Names a file with rows that lacks one of the columns.
+fn first_gap(files: &[ParquetFile], columns: &Schema) -> Option<String> {
+    files.iter().filter(|file| file.rows() > 0).find_map(|file| {
+        let missing = columns.fields().iter().find(|field| position(&file.schema, field.name()).is_none())?;
+        Some(format!("{} has no column `{}`, which other files have", file.name(), missing.name()))
+    })
+}

@@ -1,0 +1,181 @@
+//! The `kafka` source.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use rosterflow_core::config::{Node, Problems};
+use rosterflow_core::convert::Columns;
+use rosterflow_core::plugin::{Context, Finding, Reading, Source};
+use rosterflow_core::stream::ItemStream;
+use rosterflow_core::text::count;
+use rosterflow_core::{Error, Result};
+
+use crate::client::blocking;
+use crate::columns::Evidence;
+use crate::consumer::{Identity, Manner, Subscription};
+use crate::dead_letters::DeadLetters;
+use crate::decode::{Decoder, Rows};
+use crate::options::{SourceOptions, check_topic};
+use crate::sample::Sample;
+use crate::settings::{self, Cluster, Written};
+use crate::stream::Decoding;
+
+const SAMPLE_SIZE: usize = 1000;
+const INSTANCE_ID: &str = "group.instance.id";
+
+pub(crate) fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
+    let options: SourceOptions = node.parse()?;
+    let mut problems = Problems::default();
+    for topic in [&options.topic].into_iter().chain(&options.dead_letter_topic) {
+        problems.keep(check_topic(topic));
+    }
+    if let Some(same) = options.dead_letter_topic.as_ref().filter(|topic| topic.value == options.topic.value) {
+        problems.add(same.position, "dead letters in the topic that is read would be read again; name another");
+    }
+    if let Some(group) = options.group.as_ref().filter(|group| group.value.is_empty()) {
+        problems.add(group.position, "the group's name cannot be empty");
+    }
+    let written = Written {
+        node,
+        brokers: &options.brokers.0,
+        tls: options.tls.as_ref(),
+        sasl: options.sasl.as_ref(),
+        properties: options.properties.as_ref(),
+        timeout: options.timeout.0,
+    };
+    let cluster = problems.keep(Cluster::new(&written, settings::CONSUMER, context));
+    let decoder = problems.keep(Decoder::new(&options, node, context));
+    problems.finish()?;
+    let (cluster, decoder) = cluster.zip(decoder).ok_or_else(|| node.error("these options cannot be used"))?;
+    Ok(Box::new(Topic {
+        cluster,
+        decoder,
+        name: options.topic.value.into(),
+        group: options.group.map_or_else(|| context.pipeline.clone(), |group| group.value).into(),
+        key: context.key.clone(),
+        declared: options.columns,
+        dead_letter_topic: options.dead_letter_topic.map(|topic| topic.value),
+        identities: context.path(".rosterflow/kafka"),
+        survey: None,
+    }))
+}
+
+struct Topic {
+    cluster: Cluster,
+    decoder: Decoder,
+    name: Arc<str>,
+    group: Arc<str>,
+    key: String,
+    declared: Columns,
+    dead_letter_topic: Option<String>,
+    identities: PathBuf,
+    survey: Option<Survey>,
+}
+
+/// What a look at the topic has found.
+struct Survey {
+    schema: SchemaRef,
+    /// `None` if there is no such topic.
+    partitions: Option<Vec<i32>>,
+    findings: Vec<Finding>,
+}
+
+impl Topic {
+    async fn survey(&mut self, size: usize) -> Result<Survey> {
+        let (cluster, group, name) = (self.cluster.clone(), self.group.clone(), self.name.clone());
+        let sample = blocking(move || Sample::take(&cluster, &group, &name, size)).await?;
+        self.decoder.prepare(&sample.messages, Some(self.cluster.timeout)).await?;
+        let latest = self.decoder.latest_row(&self.name, self.cluster.timeout).await?;
+        let evidence = Evidence::gather(&sample.messages, &self.decoder, latest);
+        let findings = self.remarks(&sample, &evidence);
+        Ok(Survey { schema: evidence.schema(&self.declared, &self.key), partitions: sample.partitions, findings })
+    }
+
+    fn remarks(&self, sample: &Sample, evidence: &Evidence) -> Vec<Finding> {
+        let name = &self.name;
+        let mut findings = vec![match &sample.partitions {
+            Some(found) => {
+                Finding::note(format!("`{name}` has {}", count(found.len() as u64, "partition", "partitions")))
+            }
+            None => Finding::warning(format!("there is no topic `{name}` yet")),
+        }];
+        if let Some(reason) = evidence.first_poison.as_ref().filter(|_| evidence.is_empty()) {
+            findings.push(Finding::warning(format!("no sampled message of `{name}` can be read: {reason}")));
+        }
+        if evidence.has_envelopes() {
+            findings.push(Finding::warning("the messages look like change events; add `envelope: debezium`"));
+        }
+        findings
+    }
+
+    /// A worker that cannot keep a name still works; it only takes longer to get its partitions back after a crash.
+    fn identity(&self) -> Option<Identity> {
+        Identity::claim(&self.identities, &self.group, &self.name)
+            .inspect_err(|error| {
+                tracing::info!("cannot keep this worker's name in {}: {error}", self.identities.display())
+            })
+            .ok()
+    }
+}
+
+#[async_trait]
+impl Source for Topic {
+    fn is_endless(&self) -> bool {
+        true
+    }
+
+    fn needs_connection(&self) -> bool {
+        true
+    }
+
+    async fn schema(&mut self) -> Result<SchemaRef> {
+        let survey = self.survey(SAMPLE_SIZE).await?;
+        Ok(self.survey.insert(survey).schema.clone())
+    }
+
+    fn findings(&self) -> Vec<Finding> {
+        self.survey.iter().flat_map(|survey| survey.findings.clone()).collect()
+    }
+
+    async fn read(mut self: Box<Self>, reading: Reading) -> Result<ItemStream> {
+        let Survey { mut schema, partitions, .. } = match self.survey.take() {
+            Some(survey) => survey,
+            None => self.survey(SAMPLE_SIZE).await?,
+        };
+        if partitions.is_none() && (reading.until_idle || reading.dry_run) {
+            return Err(Error::stop(format!(
+                "there is no topic `{}` at {}; check `topic`",
+                self.name, self.cluster.brokers
+            )));
+        }
+        if let Some(columns) = &reading.columns {
+            schema = schema.project(columns)?.into();
+        }
+
+        let mut config = self.cluster.consumer(&self.group);
+        let identity = if reading.dry_run || self.cluster.has(INSTANCE_ID) { None } else { self.identity() };
+        if let Some(identity) = &identity {
+            config.set(INSTANCE_ID, &identity.name);
+        } else if reading.dry_run || config.get(INSTANCE_ID) == Some("") {
+            config.remove(INSTANCE_ID);
+        }
+        let dead_letter_topic = self.dead_letter_topic.take().filter(|_| !reading.dry_run);
+        let session_timeout = self.cluster.session_timeout();
+        let longest_silence = self.cluster.timeout + 3 * session_timeout;
+        let Reading { until_idle, dry_run, meter, .. } = reading;
+        let manner = Manner { until_idle, dry_run, keeps_headers: dead_letter_topic.is_some(), longest_silence };
+        let (topic, partitions) = (self.name.clone(), partitions.unwrap_or_default());
+        let (session, deliveries) =
+            Subscription { config, topic, partitions, session_timeout, manner, identity, meter }.start()?;
+
+        let decoding = Decoding {
+            dead_letters: dead_letter_topic.map(|topic| DeadLetters::new(self.cluster.clone(), topic)),
+            decoder: self.decoder,
+            rows: Rows::new(schema, &self.key, self.group, self.name),
+            patience: until_idle.then_some(longest_silence),
+        };
+        Ok(decoding.start(session, deliveries))
+    }
+}

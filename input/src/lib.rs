@@ -13,6 +13,6 @@ pub use bytes::{Stamp, has_extension, preview};
 pub use encoding::{Encoding, compose};
 pub use files::{Input, Listing, Location};
 pub use lines::{Line, Lines};
-pub use source::{Survey, file_source};
+pub use source::{Survey, file_source, with_declared};
 pub use text::Text;
 pub use thread::Outlet;

@@ -24,14 +24,20 @@ pub struct Lines {
 
 impl Lines {
     pub fn new(text: Text) -> Self {
-        Self { text, buffer: Vec::new(), start: 0, number: 0, more: true }
+        Self::resume(text, Vec::new(), true)
+    }
+
+    /// For a text whose first chunk has been taken. `more` is what [`Text::fill`] returned for it.
+    pub fn resume(text: Text, buffer: Vec<u8>, more: bool) -> Self {
+        Self { text, buffer, start: 0, number: 0, more }
     }
 
     pub fn text(&self) -> &Text {
         &self.text
     }
 
-    pub fn next_line(&mut self) -> Result<Option<Line<'_>>> {
+    /// The next line, and the text for messages about it.
+    pub fn next_line(&mut self) -> Result<Option<(Line<'_>, &Text)>> {
         let mut searched = 0;
         loop {
             let rest = &self.buffer[self.start..];
@@ -57,7 +63,8 @@ impl Lines {
             let line = self.start..self.start + length;
             self.start = line.end + ending;
             self.number += 1;
-            return Ok(Some(Line { number: self.number, bytes: &self.buffer[line], is_finished: ending > 0 }));
+            let line = Line { number: self.number, bytes: &self.buffer[line], is_finished: ending > 0 };
+            return Ok(Some((line, &self.text)));
         }
     }
 }

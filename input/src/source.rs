@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use async_trait::async_trait;
+use rosterflow_core::convert::Columns;
+use rosterflow_core::names::{nearest, normalize};
 use rosterflow_core::plugin::{Finding, Reading, Source};
 use rosterflow_core::stream::{Completeness, ItemStream};
+use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Result};
 
 use crate::thread::{off_runtime, stream_from_thread};
@@ -16,11 +19,39 @@ type Read = Box<dyn FnOnce(SchemaRef, &Outlet) -> Result<Completeness> + Send>;
 
 /// What a format has found out about its files, and how it will read them.
 pub struct Survey {
-    pub schema: SchemaRef,
-    pub findings: Vec<Finding>,
-    pub expected_rows: Option<u64>,
-    /// Sends the rows. It is given those of the schema's columns that the pipeline uses.
-    pub read: Read,
+    schema: SchemaRef,
+    findings: Vec<Finding>,
+    expected_rows: Option<u64>,
+    read: Read,
+}
+
+impl Survey {
+    /// `read` sends the rows. It is given those of the schema's columns that the pipeline uses.
+    pub fn new(
+        schema: SchemaRef,
+        findings: Vec<Finding>,
+        read: impl FnOnce(SchemaRef, &Outlet) -> Result<Completeness> + Send + 'static,
+    ) -> Self {
+        Self { schema, findings, expected_rows: None, read: Box::new(read) }
+    }
+
+    pub fn with_expected_rows(self, rows: u64) -> Self {
+        Self { expected_rows: Some(rows), ..self }
+    }
+}
+
+/// For formats that leave out what is empty: adds the columns that `columns:` lists and no `record` has.
+pub fn with_declared(found: &Schema, columns: &Columns, record: &str, findings: &mut Vec<Finding>) -> SchemaRef {
+    let mut fields = found.fields().to_vec();
+    for (name, spec) in columns {
+        if !found.fields().iter().any(|field| normalize(field.name()) == normalize(name)) {
+            let near = nearest(name, found.fields().iter().map(|field| field.name().as_str()));
+            let hint = near.map(|near| format!("; did you mean {}?", excerpt(near))).unwrap_or_default();
+            findings.push(Finding::warning(format!("no {record} has `{name}`, so that column is empty{hint}")));
+            fields.push(Arc::new(Field::new(name, spec.data_type(), true)));
+        }
+    }
+    Arc::new(Schema::new(fields))
 }
 
 /// Makes a source of a format. `survey` and the reader that it returns both run on a thread of their own.

@@ -6,4 +6,5 @@ mod reader;
 mod source;
 mod split;
 
+pub(crate) use options::Delimiter;
 pub(crate) use source::PLUGIN;

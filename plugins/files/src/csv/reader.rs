@@ -95,9 +95,7 @@ impl CsvFile {
             dialect.delimiter = announced.unwrap_or_else(|| window.head().likely_delimiter(dialect, key));
         }
         let header = find_header(&window, &dialect, options, key)?;
-        let title = if header.has_title { " below a title" } else { "" };
-        let found =
-            if header.number == 0 { "no header".into() } else { format!("header on line {}{title}", header.number) };
+        let found = header.describe("line");
         let (name, encoding, delimiter) = (input.name(), window.text.describe(), detect::show(dialect.delimiter));
         let mut findings =
             vec![Finding::note(format!("{name}: {encoding}, delimiter {delimiter}, {line_ends} line ends, {found}"))];

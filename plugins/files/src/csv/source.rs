@@ -6,11 +6,11 @@ use rosterflow_core::Result;
 use rosterflow_core::config::Node;
 use rosterflow_core::names::normalize;
 use rosterflow_core::plugin::{Context, Plugin, Source, SourcePlugin, options_of};
-use rosterflow_input::{Input, Listing, Location, Survey, file_source, has_extension, preview};
+use rosterflow_input::{Listing, Location, Survey, file_source, has_extension, preview};
 
 use super::options::{EmptyRows, Options};
 use super::reader::CsvFile;
-use crate::table::Wanted;
+use crate::table::{Wanted, check_options};
 
 const EXTENSIONS: &[&str] = &["csv", "tsv", "tab", "psv"];
 
@@ -37,31 +37,21 @@ fn recognise(path: &Path, head: &[u8]) -> u8 {
 
 fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let options: Options = node.parse()?;
-    if options.header == Some(false) && options.header_row.is_some() {
-        return Err(node.error_at("header_row", "a file with `header: false` has no header row; use `skip_rows`"));
-    }
-    if options.footer.as_ref().is_some_and(String::is_empty) {
-        return Err(node.error_at("footer", "expected the text that the closing row starts with, such as Total"));
-    }
+    check_options(node, options.header, options.footer.as_deref())?;
     let key = normalize(&context.key);
     Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| survey(listing, options, key)))
 }
 
 /// The first file gives the columns. It stays open, since standard input cannot be read twice.
 fn survey(listing: Listing, options: Options, key: String) -> Result<Survey> {
-    let first = CsvFile::open(listing.first(), &options, &key)?;
-    Ok(Survey {
-        schema: first.header.schema(),
-        findings: first.findings.clone(),
-        expected_rows: None,
-        read: Box::new(move |schema, outlet| {
-            let rejects_empty_rows = options.empty_rows == EmptyRows::Reject;
-            let wanted = Wanted { schema, key, footer: options.footer.clone(), rejects_empty_rows };
-            let mut first = Some(first);
-            listing.read_each(|input: &Input| {
-                let file = first.take().map_or_else(|| CsvFile::open(input, &options, &wanted.key), Ok)?;
-                file.read(&wanted, &options, outlet)
-            })
-        }),
-    })
+    let file = CsvFile::open(listing.first(), &options, &key)?;
+    let (schema, findings, mut first) = (file.header.schema(), file.findings.clone(), Some(file));
+    Ok(Survey::new(schema, findings, move |schema, outlet| {
+        let rejects_empty_rows = options.empty_rows == EmptyRows::Reject;
+        let wanted = Wanted { schema, key, footer: options.footer.clone(), rejects_empty_rows };
+        listing.read_each(|input| {
+            let file = first.take().map_or_else(|| CsvFile::open(input, &options, &wanted.key), Ok)?;
+            file.read(&wanted, &options, outlet)
+        })
+    }))
 }

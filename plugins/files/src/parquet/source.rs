@@ -49,18 +49,15 @@ fn survey(listing: Listing, options: &Options) -> Result<Survey> {
     let mut findings: Vec<Finding> = files.iter().find_map(|file| file.finding.clone()).into_iter().collect();
     findings.extend(first_gap(&files, &schema).map(Finding::warning));
     let allows_gaps = options.allow_missing_columns;
-    Ok(Survey {
-        schema,
-        findings,
-        expected_rows: Some(files.iter().fold(0, |rows, file| rows.saturating_add(file.rows()))),
-        read: Box::new(move |wanted, outlet| {
-            if let Some(gap) = first_gap(&files, &wanted).filter(|_| !allows_gaps) {
-                return Err(Error::stop(format!("{gap}; set `allow_missing_columns: true` to read it as null there")));
-            }
-            let mut files = files.iter();
-            listing.read_each(|_| files.next().map_or(Ok(None), |file| file.read(&wanted, outlet)))
-        }),
-    })
+    let rows = files.iter().fold(0, |rows: u64, file| rows.saturating_add(file.rows()));
+    let survey = Survey::new(schema, findings, move |wanted, outlet| {
+        if let Some(gap) = first_gap(&files, &wanted).filter(|_| !allows_gaps) {
+            return Err(Error::stop(format!("{gap}; set `allow_missing_columns: true` to read it as null there")));
+        }
+        let mut files = files.iter();
+        listing.read_each(|_| files.next().map_or(Ok(None), |file| file.read(&wanted, outlet)))
+    });
+    Ok(survey.with_expected_rows(rows))
 }
 
 /// Names a file with rows that lacks one of the columns.

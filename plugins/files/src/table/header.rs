@@ -62,7 +62,7 @@ pub(crate) struct Header {
     /// The header's cells as the file has them.
     pub written: Vec<String>,
     /// Whether there is anything above it.
-    pub has_title: bool,
+    has_title: bool,
     pub warnings: Vec<Finding>,
 }
 
@@ -141,6 +141,14 @@ impl Header {
             }
         }
         Ok(())
+    }
+
+    /// Where it is, counted in `unit`s.
+    pub fn describe(&self, unit: &str) -> String {
+        match self.number {
+            0 => "no header".into(),
+            number => format!("header on {unit} {number}{}", if self.has_title { " below a title" } else { "" }),
+        }
     }
 
     pub fn schema(&self) -> SchemaRef {

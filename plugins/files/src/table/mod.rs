@@ -6,6 +6,9 @@ mod rows;
 
 use std::ops::Range;
 
+use rosterflow_core::Result;
+use rosterflow_core::config::Node;
+
 pub(crate) use header::{Header, HeaderOptions, SAMPLE_ROWS, SampleRow};
 pub(crate) use rows::{Numbering, Rows, Wanted, shape};
 
@@ -32,4 +35,15 @@ impl<'a> Record<'a> {
         let text = |index| String::from_utf8_lossy(self.cell(index)).trim_matches(header::is_padding).to_owned();
         SampleRow { number: self.number, cells: (0..self.cells.len()).map(text).collect() }
     }
+}
+
+/// Checks the options that describe a table's top and bottom.
+pub(crate) fn check_options(node: &Node, header: Option<bool>, footer: Option<&str>) -> Result<()> {
+    if header == Some(false) && node.get("header_row").is_some() {
+        return Err(node.error_at("header_row", "with `header: false` there is no header row; use `skip_rows`"));
+    }
+    if footer == Some("") {
+        return Err(node.error_at("footer", "expected the text that the closing row starts with, such as Total"));
+    }
+    Ok(())
 }

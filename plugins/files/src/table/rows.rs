@@ -83,6 +83,10 @@ impl<'a> Rows<'a> {
         })
     }
 
+    pub fn ignoring_unnamed(self) -> Self {
+        Self { unnamed: Vec::new(), ..self }
+    }
+
     pub fn key_cell(&self) -> usize {
         self.key_cell
     }

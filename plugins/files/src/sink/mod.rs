@@ -1,0 +1,9 @@
+//! The `file` sink.
+
+mod growing;
+mod options;
+mod output;
+mod text;
+mod whole;
+
+pub(crate) use output::PLUGIN;

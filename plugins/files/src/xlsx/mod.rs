@@ -1,0 +1,9 @@
+//! The `xlsx` source.
+
+mod cell;
+mod options;
+mod sheet;
+mod source;
+mod workbook;
+
+pub(crate) use source::PLUGIN;

@@ -1,0 +1,97 @@
+"""Runs whole processes and measures their time and memory."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+BENCHES = Path(__file__).resolve().parent
+ROOT = BENCHES.parent
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve()
+# On a disk, unlike the outputs: the feeds, the state and what is spilled.
+WORK = TARGET / "bench"
+CARGO = os.environ.get("BENCH_CARGO", "cargo")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A command, and the file that it writes. That is removed after each run, outside the timing."""
+
+    command: Sequence[str | Path]
+    output: Path | None = None
+    variables: Mapping[str, str | Path] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    cpu_seconds: float
+    peak_mib: float
+    output_bytes: int
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def run_once(job: Job) -> Cost:
+    variables = os.environ | {name: str(value) for name, value in job.variables.items()}
+    with tempfile.TemporaryFile() as said:
+        start = time.perf_counter()
+        process = subprocess.Popen(job.command, env=variables, cwd=WORK, stdout=said, stderr=said)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode != 0:
+            said.seek(0)
+            sys.exit(f"{job.command} exited with {process.returncode}:\n{said.read().decode(errors='replace')}")
+    size = 0
+    if job.output:
+        size = job.output.stat().st_size
+        job.output.unlink()
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, size)
+
+
+def medians(jobs: Mapping[str, Job], rounds: int) -> dict[str, Cost]:
+    """Runs the jobs in turn, so that a drift in the machine's speed reaches all of them alike."""
+    costs: dict[str, list[Cost]] = {name: [] for name in jobs}
+    for number in range(rounds):
+        for name, job in jobs.items():
+            costs[name].append(run_once(job))
+            progress(f"  {name}, run {number + 1} of {rounds}: {costs[name][-1].seconds:.3f} s")
+    return {
+        name: Cost(
+            statistics.median(cost.seconds for cost in runs),
+            statistics.median(cost.cpu_seconds for cost in runs),
+            statistics.median(cost.peak_mib for cost in runs),
+            runs[0].output_bytes,
+        )
+        for name, runs in costs.items()
+    }
+
+
+def feed(people: int, suffix: str) -> Path:
+    """The reference feed, which is made on first use."""
+    path = WORK / f"feed-{people}.{suffix}"
+    if not path.exists():
+        progress(f"making {path.name}")
+        draft = path.with_stem("draft")
+        subprocess.run([sys.executable, BENCHES / "make_feed.py", str(people), draft], check=True)
+        draft.rename(path)
+    return path
+
+
+def print_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    for row in [head, ["---"] + ["---:"] * (len(head) - 1), *rows]:
+        print("| " + " | ".join(row) + " |")
+    print(flush=True)
+
+
+def print_targets(targets: Sequence[tuple[str, str, bool]]) -> None:
+    """Each target is its wording, the figure measured and whether that meets it."""
+    print_table(["Target", "Measured", "Met"], [[what, figure, "yes" if met else "**no**"] for what, figure, met in targets])

@@ -1,0 +1,103 @@
+"""The reference workload as whole processes: a million people, ten million, and starting up."""
+
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import chart
+from measure import BENCHES, ROOT, WORK, Cost, Job, feed, medians, print_table, print_targets, run_once
+
+MILLION = 1_000_000
+
+
+def memory_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="rosterflow-bench-", dir="/dev/shm")
+
+
+def rosterflow(binary: Path, source: Path, out: Path, memory_limit: str = "") -> Job:
+    """The reference pipeline, copied so that its state and spill stay out of the source tree."""
+    pipeline = WORK / f"reference{source.suffix}{memory_limit}.yaml"
+    text = (BENCHES / "reference.yaml").read_text().replace("type: parquet", f"type: {source.suffix[1:]}")
+    pipeline.write_text(text + (f"memory_limit: {memory_limit}\n" if memory_limit else ""))
+    return Job([binary, "run", pipeline], out, {"FEED": source, "OUT": out})
+
+
+def baseline(script: str, mode: str, source: Path, out: Path) -> Job:
+    return Job([sys.executable, BENCHES / script, mode, source, out], out)
+
+
+def print_costs(costs: Mapping[str, Cost]) -> None:
+    rows = [
+        [name, f"{c.seconds:.2f} s", f"{c.cpu_seconds:.2f} s", f"{c.peak_mib:.0f} MiB", f"{c.output_bytes / 1e6:,.0f} MB"]
+        for name, c in costs.items()
+    ]
+    print_table(["", "Time", "CPU time", "Peak memory", "Output"], rows)
+
+
+def at_most(wording: str, ratio: float, limit: float) -> tuple[str, str, bool]:
+    return f"{wording}: at most {limit:g}×", f"{ratio:.2f}×", ratio <= limit
+
+
+def million(binary: Path) -> None:
+    """One million people"""
+    parquet, csv = feed(MILLION, "parquet"), feed(MILLION, "csv")
+    with memory_folder() as folder:
+        out = Path(folder) / "out"
+        size = run_once(rosterflow(binary, parquet, out)).output_bytes
+        jobs = {
+            "rosterflow, from Parquet": rosterflow(binary, parquet, out),
+            "DuckDB only sorting, from Parquet": baseline("baseline.py", "duckdb", parquet, out),
+            "rosterflow, from CSV": rosterflow(binary, csv, out),
+            "DuckDB only sorting, from CSV": baseline("sort_baseline.py", "duckdb", csv, out),
+            "dd writing as many bytes": Job(["dd", "if=/dev/zero", f"of={out}", "bs=1M", f"count={size >> 20}"], out),
+        }
+        costs = medians(jobs, 9)
+        costs |= medians({"Python script, from Parquet": baseline("baseline.py", "script", parquet, out)}, 3)
+    ours, duck, ours_csv, duck_csv, _, script = costs.values()
+    print_costs(costs)
+    speedup = script.seconds / ours.seconds
+    print_targets(
+        [
+            at_most("Time beside DuckDB's", ours.seconds / duck.seconds, 1),
+            at_most("Memory beside DuckDB's", ours.peak_mib / duck.peak_mib, 1),
+            at_most("Time beside DuckDB's, from CSV", ours_csv.seconds / duck_csv.seconds, 1.5),
+            ("Speed beside the script's: at least 10×", f"{speedup:.1f}×", speedup >= 10),
+        ]
+    )
+    title = f"1,000,000 shuffled people to {size / 1e6:.0f} MB of Protege tables (shorter is better)"
+    chart.draw(ROOT / "docs/images/performance.svg", title, costs)
+
+
+def scale(binary: Path) -> None:
+    """Ten million people"""
+    small, large = feed(MILLION, "parquet"), feed(10 * MILLION, "parquet")
+    with memory_folder() as folder:
+        out = Path(folder) / "out"
+        jobs = {
+            "1,000,000 people, between the larger runs": rosterflow(binary, small, out),
+            "10,000,000 people": rosterflow(binary, large, out),
+            "10,000,000 people, `memory_limit: 256MiB`": rosterflow(binary, large, out, "256MiB"),
+            "DataFusion only sorting them in 256 MiB": baseline("sort_baseline.py", "datafusion", large, out),
+        }
+        costs = medians(jobs, 3)
+    one, ten, limited, _ = costs.values()
+    print_costs(costs)
+    print_targets(
+        [
+            at_most("Time beside one million's", ten.seconds / one.seconds, 12),
+            at_most("The same with the limit", limited.seconds / one.seconds, 12),
+            ("Memory with the limit: under 400 MiB", f"{limited.peak_mib:.0f} MiB", limited.peak_mib < 400),
+        ]
+    )
+
+
+def startup(binary: Path) -> None:
+    """Starting up"""
+    variables = {"FEED": feed(MILLION, "parquet"), "OUT": WORK / "unused"}
+    jobs = {
+        "`--version`": Job([binary, "--version"]),
+        "`check --offline`": Job([binary, "check", "--offline", BENCHES / "reference.yaml"], None, variables),
+    }
+    costs = medians(jobs, 21).items()
+    print_targets([(f"{name}: within 50 ms", f"{c.seconds * 1000:.1f} ms", c.seconds <= 0.05) for name, c in costs])

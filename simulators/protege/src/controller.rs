@@ -106,9 +106,14 @@ impl Controller {
         self.schedule.lock().waiting.push(Injection { fault, kind: kind.into(), nth });
     }
 
-    /// Forgets the faults that have not struck yet, ends an outage and removes both hooks. Not for use in a hook.
-    pub fn heal(&self) {
+    /// Forgets the faults that have not struck yet, and ends an outage.
+    pub fn clear_faults(&self) {
         *self.schedule.lock() = Schedule::default();
+    }
+
+    /// Clears the faults and removes both hooks. Not for use in a hook.
+    pub fn heal(&self) {
+        self.clear_faults();
         *self.before.lock() = None;
         *self.after.lock() = None;
     }

@@ -7,9 +7,9 @@ pub fn repository() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).expect("this crate is two folders down").to_owned()
 }
 
-/// The `rosterflow` binary that was built with the running test.
+/// The `rosterflow` binary that was built with the running test, unless `ROSTERFLOW_TEST_BINARY` names another.
 pub fn binary() -> PathBuf {
-    if let Some(path) = std::env::var_os("CARGO_BIN_EXE_rosterflow") {
+    if let Some(path) = ["ROSTERFLOW_TEST_BINARY", "CARGO_BIN_EXE_rosterflow"].into_iter().find_map(std::env::var_os) {
         return path.into();
     }
     let test = std::env::current_exe().expect("the test's own path");

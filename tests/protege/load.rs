@@ -1,0 +1,119 @@
+//! Whole loads, under every login and every reading of the manual.
+
+use rosterflow_sim_protege::{Firmware, Kind, Options, PastTheEnd};
+use serde_json::{Value, json};
+
+use super::reference::make_feed;
+use super::site::{Report, Site, people};
+
+const LOGINS: [(Firmware, bool); 4] =
+    [(Firmware::New, false), (Firmware::New, true), (Firmware::Old, false), (Firmware::Old, true)];
+
+fn loads_ten_thousand_under_each_login(format: &str) {
+    let (name, mut feed) = (format!("staff.{format}"), None);
+    for (firmware, https) in LOGINS {
+        let site = Site::with(|options| (options.firmware, options.listen.https) = (firmware, https))
+            .set("source", json!({"type": format, "path": name}))
+            .field("disabled", "not active")
+            .field("cards", json!([{"facility": "facility", "number": "card"}]));
+        site.scratch.write(&name, feed.get_or_insert_with(|| make_feed(10_000, format)));
+
+        site.run().assert_success().assert_json(json!({"read": 10_000})).assert_doors(json!({"created": 10_000}));
+        let counters = site.counters();
+        assert_eq!((counters.tables.len(), counters.writes()), (29, 29), "{firmware:?}, HTTPS {https}");
+        assert_eq!((counters.logins, counters.failed_logins, counters.open_sessions), (1, 0, 0));
+        assert_eq!(site.owned().len(), 10_000);
+
+        site.run().assert_success().assert_doors(json!({"unchanged": 10_000}));
+        site.assert_no_writes();
+    }
+}
+
+#[test]
+fn ten_thousand_from_csv_take_29_tables_and_a_second_run_none() {
+    loads_ten_thousand_under_each_login("csv");
+}
+
+#[test]
+fn ten_thousand_from_parquet_take_29_tables_and_a_second_run_none() {
+    loads_ten_thousand_under_each_login("parquet");
+}
+
+#[test]
+fn every_reading_of_the_manual_gives_the_same_result() {
+    let readings: [fn(&mut Options); 5] = [
+        |options| options.past_the_end = PastTheEnd::NoResponse,
+        |options| options.past_the_end = PastTheEnd::EmptyTable,
+        |options| options.clear_tables = true,
+        |options| (options.encrypt_errors, options.past_the_end) = (true, PastTheEnd::NoResponse),
+        |options| options.fill_records = true,
+    ];
+    for reading in readings {
+        let site = Site::with(reading);
+        let mut staff = people(1..=5);
+        site.load(&staff).assert_doors(json!({"created": 5}));
+        site.assert_settled();
+        staff.pop();
+        staff[0].last_name = "Married".into();
+        site.load(&staff).assert_doors(json!({"updated": 1, "disabled": 1, "unchanged": 3}));
+        site.assert_settled();
+    }
+}
+
+#[test]
+fn a_plan_changes_neither_target_nor_state_and_the_run_does_what_it_said() {
+    let site = Site::new();
+    site.feed(&people(1..=3)).plan().assert_success().assert_doors(json!({"created": 3}));
+    assert!(!site.scratch.path(".rosterflow").exists());
+
+    site.run().assert_success();
+    let state = site.scratch.read_bytes(super::site::STATE);
+    let mut staff = people(2..=4);
+    staff[0].last_name = "Married".into();
+    let counts = json!({"created": 1, "updated": 1, "disabled": 1, "deleted": 0, "unchanged": 1, "rejected": 0});
+    site.feed(&staff).plan().assert_success().assert_doors(counts.clone());
+    site.command("plan", &[]).assert_stdout("Last2").assert_stdout("Married").assert_stdout("First1");
+    assert_eq!(site.scratch.read_bytes(super::site::STATE), state);
+    site.run().assert_success().assert_doors(counts);
+}
+
+#[test]
+fn one_call_is_in_flight_at_a_time_on_one_session() {
+    let site = Site::with(|options| options.latency = std::time::Duration::from_millis(2)).option("batch_size", 3);
+    site.load(&people(1..=20));
+    let counters = site.counters();
+    assert_eq!((counters.tables.len(), counters.most_calls_at_once, counters.logins), (7, 1, 1));
+}
+
+#[test]
+fn the_backup_is_taken_before_the_first_write_and_only_if_there_is_one() {
+    let site = Site::new().option("backup", "backups");
+    site.load(&people(1..=3));
+    let files = site.scratch.files("backups");
+    let saved = site.scratch.read_bytes(&files[0]);
+    let users = rosterflow_sim_protege::parse_table(&saved[8..]).unwrap();
+    assert_eq!((files.len(), users.len()), (1, 3), "only the built-in users are in it");
+    site.assert_settled();
+    assert_eq!(site.counters().count(Kind::Backup), 0);
+}
+
+#[test]
+fn a_refused_backup_stops_the_run_before_any_write() {
+    let site = Site::new().option("backup", "backups");
+    site.controller.before_call(|call, _| {
+        (call.kind == Kind::Backup).then(|| rosterflow_sim_protege::Fault::Answer("Request Failed".into()))
+    });
+    site.feed(&people(1..=3)).run().assert_code(1).assert_says("backup");
+    site.assert_no_writes();
+}
+
+#[test]
+fn a_config_error_gives_its_position_and_a_remedy_before_anything_is_contacted() {
+    let site = Site::new().field("last_name", Value::Null).field("lastname", "last_name");
+    site.feed(&people(1..=3))
+        .command("run", &[])
+        .assert_code(2)
+        .assert_stderr("pipeline.yaml:")
+        .assert_stderr("last_name");
+    assert_eq!(site.counters().bytes_received, 0);
+}

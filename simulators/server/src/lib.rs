@@ -4,12 +4,14 @@
 
 mod certificate;
 mod connection;
+mod faults;
 mod server;
 
 use std::net::{Ipv4Addr, SocketAddr};
 
 pub use certificate::Certificate;
 pub use connection::hang_up;
+pub use faults::{Faults, Traffic};
 pub use server::Server;
 
 /// Where and how a simulator listens. The default is plain HTTP on a free loopback port.
@@ -35,6 +37,12 @@ impl Default for Listen {
     fn default() -> Self {
         Self { address: (Ipv4Addr::LOCALHOST, 0).into(), https: false }
     }
+}
+
+/// A simulator's options as they are on a command line with no arguments. Each of them must have a default.
+pub fn default_options<T: clap::Args>() -> T {
+    let matches = T::augment_args(clap::Command::new("simulate")).get_matches_from(["simulate"]);
+    T::from_arg_matches(&matches).expect("every option has a default")
 }
 
 #[cfg(test)]

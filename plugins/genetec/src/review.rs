@@ -1,0 +1,119 @@
+//! Checking the changes against each other and against what is stored.
+
+use std::collections::{HashMap, HashSet};
+
+use rosterflow_core::plugin::{Action, Change, Review};
+use rosterflow_core::stream::Fault;
+use rosterflow_core::{Result, Value};
+use rosterflow_sink_kit::fields::{flag, rewrite_items, text, texts};
+use rosterflow_sink_kit::order::Dependencies;
+use rosterflow_sink_kit::review::{clashes, note, verdict};
+
+use crate::directory::Directory;
+use crate::fields::{USERS_ONLY, WRITE_ONCE};
+use crate::mark::Place;
+use crate::target::is_group;
+use crate::write::disowns;
+
+pub fn review(changes: &mut [Change], directory: &Directory) -> Review {
+    let holders = |change: &Change| {
+        let name = text(&change.set, "name")?;
+        let holder = directory
+            .named(name, is_group(change))
+            .into_iter()
+            .min_by_key(|holder| Some(&holder.guid) == change.id.as_ref())?;
+        Some((name.to_lowercase(), holder.guid.clone()))
+    };
+    let mut refused = clashes(changes, "name", &changes.iter().filter_map(holders).collect());
+    let deletes = changes.iter().filter(|change| change.action == Action::Delete);
+    let deleted: HashSet<String> = deletes.filter_map(|change| change.id.clone()).collect();
+    let coming: HashMap<String, String> =
+        named_groups(changes).map(|(name, _)| (name.to_lowercase(), name.to_owned())).collect();
+    let owned: HashSet<String> = changes.iter().filter_map(|change| change.id.clone()).collect();
+    for (index, change) in changes.iter_mut().enumerate() {
+        if change.restore.is_some() {
+            limit_undo(change, directory);
+        }
+        let fault = check_groups(change, directory, &coming, &deleted).err().map(Fault::from);
+        refused.extend(fault.or_else(|| check_group_change(change, directory, &owned)).map(|fault| (index, fault)));
+    }
+    let needs = dependencies(changes);
+    let circle = Fault::new("groups", "these groups would be inside each other");
+    let stuck = needs.rounds().1.into_iter().filter(|&index| is_group(&changes[index]));
+    refused.extend(stuck.map(|index| (index, circle.clone())));
+    needs.pass_on_urgency(changes);
+    verdict(refused)
+}
+
+/// A member waits for a group that is getting its name in the same run.
+pub fn dependencies(changes: &[Change]) -> Dependencies {
+    let coming: HashMap<String, usize> =
+        named_groups(changes).map(|(name, index)| (name.to_lowercase(), index)).collect();
+    let needs = |change: &Change| {
+        texts(&change.set, "groups").iter().filter_map(|name| coming.get(&name.to_lowercase()).copied()).collect()
+    };
+    Dependencies(changes.iter().map(needs).collect())
+}
+
+fn named_groups(changes: &[Change]) -> impl Iterator<Item = (&str, usize)> {
+    let groups = changes.iter().enumerate().filter(|(_, change)| is_group(change) && change.action != Action::Delete);
+    groups.filter_map(|(index, change)| Some((text(&change.set, "name")?, index)))
+}
+
+fn check_groups(
+    change: &mut Change,
+    directory: &Directory,
+    coming: &HashMap<String, String>,
+    deleted: &HashSet<String>,
+) -> Result<()> {
+    rewrite_items(&mut change.set, "groups", |item| {
+        let name = item.as_text().unwrap_or_default();
+        match coming.get(&name.to_lowercase()) {
+            Some(spelt) => Ok(spelt.as_str().into()),
+            None if deleted.contains(&directory.group(name)?.guid) => {
+                Err(rosterflow_core::Error::reject("groups", "one of the groups is being deleted"))
+            }
+            None => Ok(item.clone()),
+        }
+    })
+}
+
+/// `changed` has the GUIDs that this run writes to.
+fn check_group_change(change: &Change, directory: &Directory, changed: &HashSet<String>) -> Option<Fault> {
+    if !is_group(change) {
+        return None;
+    }
+    if flag(&change.set, "disabled") == Some(true) {
+        return Some(Fault::new("disabled", "a user group cannot be disabled; set `leavers` to delete or keep"));
+    }
+    let group = directory.get(change.id.as_ref()?).filter(|_| change.action == Action::Delete)?;
+    let stays = group.children.iter().any(|member| !changed.contains(member));
+    stays.then(|| Fault::new("", "the group still has members, who would lose what it gives them; remove them first"))
+}
+
+/// Takes out of an undo what the server cannot put back, and says so.
+fn limit_undo(change: &mut Change, directory: &Directory) {
+    if change.action == Action::Create {
+        note(
+            change,
+            "it gets a new GUID; its password, and privileges and links that are not mapped, cannot be restored",
+        );
+    }
+    if is_group(change) {
+        USERS_ONLY.iter().for_each(|name| _ = change.set.remove(*name));
+    } else if change.action == Action::Update {
+        for (field, _) in WRITE_ONCE {
+            if change.set.remove(*field).is_some() {
+                note(change, format!("`{field}` can be set only once, so it cannot be restored"));
+            }
+        }
+        let place = change.id.as_ref().and_then(|guid| directory.get(guid)?.mark.as_ref()).map(|(_, place)| place);
+        if disowns(change) && place == Some(&Place::ExternalId) {
+            note(change, "the ownership mark is in the write-once external ID, so the user stays this pipeline's");
+        }
+    }
+    if change.set.get("logical_id") == Some(&Value::Null) && change.action == Action::Update {
+        change.set.remove("logical_id");
+        note(change, "`logical_id` cannot be cleared again");
+    }
+}

@@ -1,0 +1,291 @@
+//! Security Center as a target: reading it, and matching the feed's people to its accounts.
+
+use std::collections::{BTreeSet, HashSet};
+
+use async_trait::async_trait;
+use futures::{StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
+use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
+use rosterflow_core::text::{count, excerpt};
+use rosterflow_core::{Error, Fields, Result, Value};
+use rosterflow_sink_kit::fields::{flag, refuse_control_characters_in_key, require, rewrite_items, text, texts};
+use rosterflow_sink_kit::memory::Memory;
+use rosterflow_sink_kit::password::SetPassword;
+use rosterflow_sink_kit::write;
+
+use crate::account::{Account, guids};
+use crate::client::{WebSdk, report_of};
+use crate::directory::{Directory, Partition};
+use crate::fields::WRITE_ONCE;
+use crate::mark::mark;
+use crate::query::Item;
+use crate::{Genetec, review, rules};
+
+pub struct SecurityCenter {
+    pub(crate) sink: Genetec,
+    pub(crate) sdk: WebSdk,
+    pub(crate) directory: Mutex<Directory>,
+    pub(crate) memory: Memory,
+    is_loaded: bool,
+    /// After a survey of a few people the directory may be stale, so names are looked up, once each.
+    looked_up: Option<HashSet<(String, bool)>>,
+    findings: Vec<Finding>,
+}
+
+pub fn is_group(change: &Change) -> bool {
+    change.after("is_group").and_then(Value::as_boolean) == Some(true)
+}
+
+impl SecurityCenter {
+    pub fn new(sink: &Genetec) -> Result<Self> {
+        let (directory, memory) = Default::default();
+        Ok(Self {
+            sink: sink.clone(),
+            sdk: WebSdk::new(sink)?,
+            directory,
+            memory,
+            is_loaded: false,
+            looked_up: None,
+            findings: Vec::new(),
+        })
+    }
+
+    fn concurrency(&self) -> usize {
+        self.sink.options.concurrency.get().into()
+    }
+
+    /// Reads accounts, given by GUID and whether they are groups, into the directory.
+    async fn load(&self, accounts: Vec<(String, bool)>) -> Result<()> {
+        let one = |(guid, is_group): (String, bool)| async move {
+            let account = Account::read(&self.sdk, &self.sink, &guid, is_group).await?;
+            self.directory.lock().put(&guid, account);
+            Ok(())
+        };
+        stream::iter(accounts).map(one).buffer_unordered(self.concurrency()).try_collect().await
+    }
+
+    pub(crate) async fn look_up(&self, name: &str, is_group: bool) -> Result<()> {
+        let mut guids = self.sdk.find(name, is_group).await?;
+        guids.extend(self.directory.lock().named(name, is_group).iter().map(|known| known.guid.clone()));
+        for guid in guids {
+            let account = Account::read(&self.sdk, &self.sink, &guid, is_group).await?;
+            self.directory.lock().put(&guid, account);
+        }
+        Ok(())
+    }
+
+    async fn look_up_if_stale(&mut self, name: &str, is_group: bool) -> Result<()> {
+        let is_first = self.looked_up.as_mut().is_some_and(|seen| seen.insert((name.to_lowercase(), is_group)));
+        if is_first { self.look_up(name, is_group).await } else { Ok(()) }
+    }
+
+    pub(crate) async fn read_partition(&self, guid: String) -> Result<Option<Partition>> {
+        let access = self.sink.reads("partition_access").then(|| Item::fixed("UserAccesses"));
+        let json = self.sdk.read(&guid, &[Item::fixed("Name")].into_iter().chain(access).collect::<Vec<_>>()).await?;
+        Ok(json.map(|json| {
+            let name = json["Name"].as_str().unwrap_or_default().into();
+            Partition { guid, name, seen_by: guids(&json["UserAccesses"]).into_iter().collect() }
+        }))
+    }
+
+    async fn load_partitions(&self) -> Result<()> {
+        if self.sink.reads("partitions") || self.sink.reads("partition_access") {
+            let listed = self.sdk.list("EntityConfiguration", &[Item::fixed("EntityTypes@Partition")]).await?;
+            let reads = stream::iter(listed).map(|guid| self.read_partition(guid)).buffered(self.concurrency());
+            let partitions: Vec<_> = reads.try_collect().await?;
+            self.directory.lock().partitions = partitions.into_iter().flatten().collect();
+        }
+        Ok(())
+    }
+
+    /// The accounts that the state store knows. A report may lag behind a write, so these are read whatever it says.
+    fn remembered(survey: Survey<'_>) -> impl Iterator<Item = (String, bool)> {
+        let is_group = |written: &Fields| flag(written, "is_group") == Some(true);
+        survey.known.iter().filter_map(move |known| Some((known.id.clone()?, is_group(known.written.as_ref()?))))
+    }
+
+    async fn load_all(&mut self, survey: Survey<'_>) -> Result<()> {
+        self.is_loaded = false;
+        let mut accounts: BTreeSet<(String, bool)> = Self::remembered(survey).collect();
+        for is_group in [false, true] {
+            accounts.extend(self.sdk.list(report_of(is_group), &[]).await?.into_iter().map(|guid| (guid, is_group)));
+        }
+        *self.directory.get_mut() = Directory::default();
+        self.load(accounts.into_iter().collect()).await?;
+        (self.is_loaded, self.looked_up) = (true, None);
+        Ok(())
+    }
+
+    /// Reads a few people again, with the groups that they have joined since, and returns their GUIDs.
+    async fn load_some(&mut self, survey: Survey<'_>, keys: &[String]) -> Result<Vec<String>> {
+        let mut accounts: BTreeSet<(String, bool)> = Self::remembered(survey).collect();
+        let directory = self.directory.get_mut();
+        let marked = keys.iter().flat_map(|key| directory.marked(&mark(&self.sink.pipeline, key)).collect::<Vec<_>>());
+        accounts.extend(marked.filter_map(|guid| Some((guid.clone(), directory.get(guid)?.is_group))));
+        self.load(accounts.iter().cloned().collect()).await?;
+        let directory = self.directory.get_mut();
+        let parents = accounts.iter().filter_map(|(guid, _)| directory.get(guid)).flat_map(|account| &account.parents);
+        let groups: BTreeSet<_> = parents.map(|guid| (guid.clone(), true)).collect();
+        self.load(groups.into_iter().collect()).await?;
+        self.looked_up = Some(HashSet::new());
+        Ok(accounts.into_iter().map(|(guid, _)| guid).collect())
+    }
+
+    /// Takes over, or refuses, someone else's account with the name that a new person wants.
+    async fn meet_stranger(&mut self, name: &str, is_group: bool) -> Result<Option<Stored>> {
+        self.look_up_if_stale(name, is_group).await?;
+        let named: Vec<Account> = self.directory.get_mut().named(name, is_group).into_iter().cloned().collect();
+        let why = match &named[..] {
+            [] => return Ok(None),
+            // It may be a leaver whom this run deletes, which the review can tell.
+            [own] if own.key(&self.sink).is_some() => return Ok(None),
+            [other] if other.is_protected || other.is_administrator => {
+                "it is a built-in, an administrator or the calling account"
+            }
+            [other] if other.mark.is_some() => "another pipeline owns it",
+            [other] if text(&other.fields, "domain").is_some() => "it comes from a directory, and is left alone",
+            [_] if self.sink.options.adopt.is_none() => "set `adopt: name` to take it over",
+            [other] if !other.in_marks_place.is_empty() => return Err(self.no_room_for_mark()),
+            [other] => {
+                let mut other = other.clone();
+                other.read_details(&self.sdk, &self.sink).await?;
+                let directory = self.directory.get_mut();
+                directory.put(&other.guid, Some(other.clone()));
+                return Ok(Some(directory.stored(&other, &self.sink, &Fields::new())));
+            }
+            _ => "several records have that name",
+        };
+        Err(Error::reject("name", format!("{} exists, and is not this pipeline's; {why}", excerpt(name))))
+    }
+
+    /// Spells groups and partitions as they read back. A group that is not known may be created by this run.
+    async fn resolve_names(&mut self, wanted: &mut Fields) -> Result<()> {
+        for name in texts(wanted, "groups") {
+            self.look_up_if_stale(name, true).await?;
+        }
+        let directory = &*self.directory.get_mut();
+        rewrite_items(wanted, "groups", |item| {
+            let group = directory.group(item.as_text().unwrap_or_default());
+            Ok(group.map_or_else(|_| item.clone(), |group| directory.label_of_group(group).into()))
+        })?;
+        ["partitions", "partition_access"].into_iter().try_for_each(|field| {
+            rewrite_items(wanted, field, |item| {
+                Ok(directory.label_of_partition(directory.partition(field, item.as_text().unwrap_or_default())?).into())
+            })
+        })
+    }
+
+    /// Whether a create may have stopped before the password was set.
+    fn may_lack_password(&self, key: &str, stored: &Stored, wanted: &Fields) -> bool {
+        let is_being_enabled = flag(&stored.fields, "disabled") == Some(true) && flag(wanted, "disabled") != Some(true);
+        let is_unconfirmed = !stored.identity.is_empty() && self.memory.written(key).is_none();
+        is_unconfirmed
+            && flag(&stored.fields, "disabled") == Some(true)
+            && (is_being_enabled || self.memory.is_in_doubt(key))
+    }
+}
+
+#[async_trait]
+impl Target for SecurityCenter {
+    fn address(&self) -> String {
+        self.sink.options.endpoint.to_string()
+    }
+
+    async fn probe(&mut self) -> Result<Vec<Finding>> {
+        self.sdk.ping().await?;
+        let (users, groups) = (self.sdk.list(report_of(false), &[]).await?, self.sdk.list(report_of(true), &[]).await?);
+        if let Some(guid) = users.first()
+            && let Some(mut account) = Account::read(&self.sdk, &self.sink, guid, false).await?
+        {
+            account.read_details(&self.sdk, &self.sink).await?;
+        }
+        let (users, groups) =
+            (count(users.len() as u64, "user", "users"), count(groups.len() as u64, "group", "groups"));
+        Ok(vec![Finding::note(format!(
+            "Security Center shows {users} and {groups}; marks go in `{}`",
+            self.sink.place.field()
+        ))])
+    }
+
+    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+        self.memory.update(survey);
+        let guids = match survey.only.filter(|_| self.is_loaded) {
+            Some(only) => self.load_some(survey, only.keys).await?,
+            None => {
+                self.load_all(survey).await?;
+                self.directory.get_mut().accounts().map(|account| account.guid.clone()).collect()
+            }
+        };
+        self.load_partitions().await?;
+        let (directory, nothing) = (&*self.directory.get_mut(), Fields::new());
+        let stored = |account: &Account| {
+            let claimed = self.memory.written(account.key(&self.sink)?).unwrap_or(&nothing);
+            Some(directory.stored(account, &self.sink, claimed))
+        };
+        Ok(guids.iter().filter_map(|guid| stored(directory.get(guid)?)).collect())
+    }
+
+    async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
+        let Candidate { key, wanted, stored, .. } = candidate;
+        let was_group = stored.as_ref().and_then(|stored| flag(&stored.fields, "is_group"));
+        let is_group = flag(wanted, "is_group").or(was_group) == Some(true);
+        if was_group.is_some_and(|was| was != is_group) {
+            return Err(Error::reject("is_group", "a user cannot become a group, nor a group a user"));
+        }
+        refuse_control_characters_in_key(key)?;
+        rules::tidy(wanted, is_group)?;
+        if let Some(Value::Time(time)) = wanted.get_mut("expiry_date") {
+            // A time that daylight saving skips reads back as another.
+            *time = self.sink.zone.to_timestamp(*time).map_or(*time, |instant| self.sink.zone.to_datetime(instant));
+        }
+        self.resolve_names(wanted).await?;
+        if stored.is_none() {
+            require(wanted, &["name"])?;
+            *stored = self.meet_stranger(text(wanted, "name").unwrap_or_default(), is_group).await?;
+        }
+        let Some(stored) = stored else { return Ok(()) };
+        for (field, _) in WRITE_ONCE.iter().filter(|_| !is_group) {
+            if text(&stored.fields, field).is_some()
+                && wanted.get(*field).is_some_and(|value| Some(value) != stored.fields.get(*field))
+            {
+                return Err(Error::reject(
+                    *field,
+                    "it differs from the stored value, which can be set only once; settle this in Config Tool",
+                ));
+            }
+        }
+        if self.sink.options.set_password == SetPassword::OnCreate && !self.may_lack_password(key, stored, wanted) {
+            wanted.retain(|name, _| name != "password" && name != "must_change_password");
+        }
+        Ok(())
+    }
+
+    async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
+        for change in changes.iter().filter(|change| change.action == Action::Update) {
+            if let Some(name) = text(&change.set, "name") {
+                self.look_up_if_stale(name, is_group(change)).await?;
+            }
+        }
+        let options = &self.sink.options;
+        let is_open = |change: &Change| {
+            change.action == Action::Create && !is_group(change) && text(&change.set, "password").is_none()
+        };
+        if !(options.random_password && options.endpoint.is_https()) && changes.iter().any(is_open) {
+            self.findings =
+                vec![Finding::warning("new users get no password; check that the site lets nobody log on without one")];
+        }
+        Ok(review::review(changes, self.directory.get_mut()))
+    }
+
+    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+        let this = &*self;
+        for round in review::dependencies(changes).rounds().0 {
+            write::each(round, this.concurrency(), ledger, |index| this.write(index, &changes[index], ledger)).await?;
+        }
+        Ok(())
+    }
+
+    fn findings(&mut self) -> Vec<Finding> {
+        std::mem::take(&mut self.findings)
+    }
+}

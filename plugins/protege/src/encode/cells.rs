@@ -1,6 +1,6 @@
 //! Fetches one field of scattered rows. Each loop does little else, so that its cache misses overlap.
 
-use arrow::array::{Array, ArrowPrimitiveType, AsArray, PrimitiveArray};
+use arrow::array::{Array, ArrowPrimitiveType, AsArray};
 use arrow::datatypes::{Int64Type, TimestampSecondType};
 use rosterflow_core::Role;
 
@@ -37,37 +37,55 @@ impl<'a> Cells<'a> {
         !self.arrays.is_empty()
     }
 
-    /// `typed` finds each batch's array, and `read` a cell that is there. Nulls become `null`.
-    fn fetch<A: Array + 'a, T: Copy>(
+    /// `buffer` finds the values in each batch's array, and `read` one of them. Nulls become `null`.
+    fn fetch<B: Copy, T: Copy>(
         &self,
-        typed: impl Fn(&'a dyn Array) -> Option<&'a A>,
+        buffer: impl Fn(&'a dyn Array) -> Option<B>,
         null: T,
-        read: impl Fn(&'a A, usize) -> T,
+        read: impl Fn(B, usize) -> T,
     ) -> Option<Vec<T>> {
         if !self.is_mapped() {
             return Some(vec![null; self.rows.len()]);
         }
-        let arrays: Vec<&A> = self.arrays.iter().map(|array| typed(*array)).collect::<Option<_>>()?;
-        let cells = self.rows.iter().map(|at| (arrays[at.batch as usize], at.row as usize));
-        Some(if arrays.iter().all(|array| array.null_count() == 0) {
-            cells.map(|(array, row)| read(array, row)).collect()
-        } else {
-            cells
-                .map(|(array, row)| std::hint::select_unpredictable(array.is_valid(row), read(array, row), null))
-                .collect()
-        })
+        let buffers: Vec<B> = self.arrays.iter().map(|array| buffer(*array)).collect::<Option<_>>()?;
+        let mut cells = vec![null; self.rows.len()];
+        for (cell, at) in cells.iter_mut().zip(self.rows) {
+            *cell = read(buffers[at.batch as usize], at.row as usize);
+        }
+        if self.arrays.iter().any(|array| array.null_count() > 0) {
+            let nulls: Vec<_> = self.arrays.iter().map(|array| array.nulls()).collect();
+            for (cell, at) in cells.iter_mut().zip(self.rows) {
+                let is_null = nulls[at.batch as usize].is_some_and(|nulls| nulls.is_null(at.row as usize));
+                *cell = std::hint::select_unpredictable(is_null, null, *cell);
+            }
+        }
+        Some(cells)
     }
 
     fn primitives<T: ArrowPrimitiveType<Native = i64>>(&self) -> Option<Vec<i64>> {
-        self.fetch(|array| array.as_primitive_opt::<T>(), NULL, PrimitiveArray::value)
+        self.fetch(|array| Some(&array.as_primitive_opt::<T>()?.values()[..]), NULL, |values, row| values[row])
+    }
+
+    /// Where each cell starts and ends among its column's items. A null is empty.
+    fn ranges(&self, offsets: impl Fn(&'a dyn Array) -> Option<&'a [i32]>) -> Option<Vec<[i32; 2]>> {
+        self.fetch(offsets, [0, 0], |offsets, row| [offsets[row], offsets[row + 1]])
+    }
+
+    pub fn integers(&self) -> Option<Vec<i64>> {
+        self.primitives::<Int64Type>()
+    }
+
+    /// Texts to be looked at. [`texts`](Self::texts) is quicker for copying.
+    pub fn strs(&self) -> Option<Vec<&'a str>> {
+        let texts = self.fetch(|array| array.as_string_opt::<i32>(), "", |texts, row| texts.value(row))?;
+        touch(texts.iter().map(|text| text.as_bytes()));
+        Some(texts)
     }
 
     /// Whole numbers, which a reference may give as digits.
     pub fn numbers(&self) -> Option<Vec<i64>> {
-        self.primitives::<Int64Type>().or_else(|| {
-            let number = |text: &str| if text.is_empty() { NULL } else { text.parse().unwrap_or(-1) };
-            self.fetch(|array| array.as_string_opt::<i32>(), NULL, |texts, row| number(texts.value(row)))
-        })
+        let number = |text: &str| if text.is_empty() { NULL } else { text.parse().unwrap_or(-1) };
+        self.integers().or_else(|| Some(self.strs()?.into_iter().map(number).collect()))
     }
 
     /// Seconds since 1970.
@@ -77,18 +95,22 @@ impl<'a> Cells<'a> {
 
     /// 1 for true, and 0 for false or null.
     pub fn flags(&self) -> Option<Vec<u64>> {
-        self.fetch(|array| array.as_boolean_opt(), 0, |flags, row| flags.value(row).into())
+        self.fetch(|array| Some(array.as_boolean_opt()?.values()), 0, |flags, row| flags.value(row).into())
     }
 
     pub fn texts(&self) -> Option<Vec<Text<'a>>> {
-        self.fetch(
-            |array| array.as_string_opt::<i32>(),
-            Text::default(),
-            |texts, row| {
-                let (start, end) = (texts.value_offsets()[row] as usize, texts.value_offsets()[row + 1] as usize);
-                Text { onwards: &texts.value_data()[start..], length: end - start }
-            },
-        )
+        if !self.is_mapped() {
+            return Some(vec![Text::default(); self.rows.len()]);
+        }
+        let ranges = self.ranges(|array| Some(array.as_string_opt::<i32>()?.value_offsets()))?;
+        let bytes: Vec<&[u8]> = self.arrays.iter().map(|array| array.as_string::<i32>().value_data()).collect();
+        let text = |(at, [start, end]): (&RowRef, [i32; 2])| Text {
+            onwards: &bytes[at.batch as usize][start as usize..],
+            length: (end - start) as usize,
+        };
+        let texts: Vec<Text> = self.rows.iter().zip(ranges).map(text).collect();
+        touch(texts.iter().map(|text| text.onwards));
+        Some(texts)
     }
 
     /// The entries that have their main value.
@@ -98,15 +120,11 @@ impl<'a> Cells<'a> {
         let (main, _) = list.parts().find(|(part, _)| part.role == Role::Main)?;
         let mains: Vec<_> = items.iter().map(|entries| entries.column_by_name(main.name)).collect::<Option<_>>()?;
         let all_filled = mains.iter().all(|main| main.null_count() == 0 && main.data_type().is_integer());
-        let ranges = self.fetch(
-            |array| array.as_list_opt::<i32>(),
-            (0, 0),
-            |lists, row| (lists.value_offsets()[row] as u32, lists.value_offsets()[row + 1] as u32),
-        )?;
+        let ranges = self.ranges(|array| Some(array.as_list_opt::<i32>()?.value_offsets()))?;
         let (mut rows, mut offsets) = (Vec::with_capacity(ranges.len()), Vec::with_capacity(ranges.len() + 1));
         offsets.push(0);
-        for (&RowRef { batch, .. }, (start, end)) in self.rows.iter().zip(ranges) {
-            for row in start..end {
+        for (&RowRef { batch, .. }, [start, end]) in self.rows.iter().zip(ranges) {
+            for row in start as u32..end as u32 {
                 if all_filled || is_filled(mains[batch as usize], row as usize) {
                     rows.push(RowRef { batch, row });
                 }
@@ -115,6 +133,11 @@ impl<'a> Cells<'a> {
         }
         Some(Entries { items, rows, offsets })
     }
+}
+
+/// Brings texts into the cache together, ahead of a longer loop that would wait for a few at a time.
+fn touch<'a>(texts: impl Iterator<Item = &'a [u8]>) {
+    std::hint::black_box(texts.filter_map(<[u8]>::first).fold(0, |all, byte| all ^ byte));
 }
 
 /// Whether a cell is neither null nor an empty text.

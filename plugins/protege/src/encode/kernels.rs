@@ -53,7 +53,7 @@ impl Kernels {
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx512 => unsafe { x86::hex_avx512(bytes, out) },
         };
-        // This crate uses NEON where there is any. It fails only on lengths that do not match.
+        // That crate picks vector instructions of its own, NEON among them. It fails only on lengths that do not match.
         let encoded = const_hex::encode_to_slice_upper(&bytes[done..], &mut out[2 * done..]);
         debug_assert!(encoded.is_ok());
     }
@@ -80,12 +80,14 @@ impl Kernels {
 fn widen_portable(text: &[u8], out: &mut [u8]) -> usize {
     let mut done = 0;
     for (block, units) in text.as_chunks::<16>().0.iter().zip(out.as_chunks_mut::<32>().0) {
-        units.copy_from_slice(block.map(|byte| u16::from(byte).to_le_bytes()).as_flattened());
-        let ascii = (u128::from_le_bytes(*block) & u128::from_le_bytes([0x80; 16])).trailing_zeros() as usize / 8;
-        done += ascii;
-        if ascii < block.len() {
-            break;
+        for (unit, &byte) in units.as_chunks_mut().0.iter_mut().zip(block) {
+            *unit = u16::from(byte).to_le_bytes();
         }
+        let ascii = (u128::from_le_bytes(*block) & u128::from_le_bytes([0x80; 16])).trailing_zeros() as usize / 8;
+        if ascii < block.len() {
+            return done + ascii;
+        }
+        done += block.len();
     }
     done
 }

@@ -42,8 +42,9 @@ pub(super) fn users(
         }
     }
     layout.add_display_name(&cells(fields::DISPLAY_NAME)).ok_or_else(|| unfit(fields::DISPLAY_NAME))?;
-    let keys: Vec<_> = from.batches.iter().map(|batch| &batch.keys).collect();
-    layout.text(marker.field().tag(), Texts::of_marks(marker, &keys, rows, kernels));
+    let keys = Cells { arrays: from.batches.iter().map(|batch| batch.keys.as_array()).collect(), rows };
+    let marks = Texts::of_marks(marker, &keys, kernels).ok_or_else(|| unfit(marker.field().name()))?;
+    layout.text(marker.field().tag(), marks);
 
     let ids = longs(&cells(fields::RECORD_ID), None).ok_or_else(|| unfit(fields::RECORD_ID))?;
     layout.plain(tags::RECORD_ID, LONG, ids.iter().copied());

@@ -1,10 +1,8 @@
 //! A column of texts in UTF-16LE, converted all at once.
 
-use rosterflow_core::stream::Keys;
-
+use super::Kernels;
 use super::buffer::{SLACK, put};
-use super::cells::Text;
-use super::{Kernels, RowRef};
+use super::cells::{Cells, Text};
 use crate::mark::Marker;
 use crate::rules::NAME_UNITS;
 
@@ -46,9 +44,9 @@ impl Texts {
             .widened(kernels)
     }
 
-    /// The ownership marks of some rows.
-    pub fn of_marks(marker: &Marker, keys: &[&Keys], rows: &[RowRef], kernels: Kernels) -> Self {
-        let length = marker.prefix().len();
+    /// The ownership marks of the people with these keys.
+    pub fn of_marks(marker: &Marker, keys: &Cells, kernels: Kernels) -> Option<Self> {
+        let (length, room) = (marker.prefix().len(), keys.rows.len() * NAME_UNITS * 3);
         let prefix = [marker.prefix().as_bytes(), &[0; SLACK]].concat();
         let mark = |out: &mut [u8], at, key: &str| {
             let identity = marker.identity(key);
@@ -56,18 +54,18 @@ impl Texts {
             out[at..][..identity.len()].copy_from_slice(identity.as_bytes());
             at + identity.len()
         };
-        // Fetching all the keys first lets their cache misses overlap.
-        let fetched: Vec<Result<i64, &str>> = (rows.iter())
-            .map(|at| match keys[at.batch as usize] {
-                Keys::Integer(keys) => Ok(keys.value(at.row as usize)),
-                Keys::Text(keys) => Err(keys.value(at.row as usize)),
-            })
-            .collect();
-        let marks = Self::pack(fetched.into_iter(), rows.len() * NAME_UNITS * 3, |out, at, key| match key {
-            Ok(number) => mark(out, at, itoa::Buffer::new().format(number)),
-            Err(text) => mark(out, at, text),
-        });
-        marks.widened(kernels)
+        let marks = match keys.integers() {
+            // A pipeline's name always leaves room for ten digits.
+            Some(numbers) => Self::pack(numbers.into_iter(), room, |out, at, key| match u32::try_from(key) {
+                Ok(key) => {
+                    let at = put::<32>(out, at, &prefix, length);
+                    put_decimal(out, at, key)
+                }
+                Err(_) => mark(out, at, itoa::Buffer::new().format(key)),
+            }),
+            None => Self::pack(keys.strs()?.into_iter(), room, mark),
+        };
+        Some(marks.widened(kernels))
     }
 
     /// The given display names or, where there is none, the first and last name cut to fit.

@@ -28,7 +28,9 @@ pub fn append(path: &Path) -> Result<File> {
 /// Explains a failed write, with the remedy where there is a usual one.
 pub fn write_error(path: &Path, error: &io::Error) -> Error {
     let remedy = match error.kind() {
-        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; the disk is full: free some space and run again",
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+            "; the disk is full: free some space and run again"
+        }
         io::ErrorKind::PermissionDenied => "; check the permissions of the file and its folder",
         _ => "",
     };

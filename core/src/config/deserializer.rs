@@ -158,12 +158,18 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mistake> {
-        self.locate(if matches!(self.node.content, Content::Null) { visitor.visit_none() } else { visitor.visit_some(self) })
+        self.locate(if matches!(self.node.content, Content::Null) {
+            visitor.visit_none()
+        } else {
+            visitor.visit_some(self)
+        })
     }
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(self, name: &'static str, visitor: V) -> Result<V::Value, Mistake> {
         self.locate(match name {
-            RAW_NODE => serde_json::to_string(self.node).map_err(de::Error::custom).and_then(|json| visitor.visit_str(&json)),
+            RAW_NODE => {
+                serde_json::to_string(self.node).map_err(de::Error::custom).and_then(|json| visitor.visit_str(&json))
+            }
             _ => visitor.visit_newtype_struct(self),
         })
     }
@@ -188,7 +194,8 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         fields: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Mistake> {
-        let (known, unknown): (Vec<_>, Vec<_>) = self.entries()?.iter().partition(|(key, _)| fields.contains(&&*key.value));
+        let (known, unknown): (Vec<_>, Vec<_>) =
+            self.entries()?.iter().partition(|(key, _)| fields.contains(&&*key.value));
         for (Located { value: key, position }, _) in unknown {
             (self.report)(*position, format!("unknown key `{key}`{}", suggestion(key, fields.iter().copied())));
         }

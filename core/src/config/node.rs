@@ -86,7 +86,9 @@ impl Node {
                 Err(message) => problems.add(self.position, message),
             },
             Content::List(items) => items.iter_mut().for_each(|item| item.substitute(folder, variable, problems)),
-            Content::Map(entries) => entries.iter_mut().for_each(|(_, node)| node.substitute(folder, variable, problems)),
+            Content::Map(entries) => {
+                entries.iter_mut().for_each(|(_, node)| node.substitute(folder, variable, problems))
+            }
         }
     }
 }
@@ -166,7 +168,8 @@ mod tests {
 
     #[test]
     fn scalars_take_the_type_that_the_option_asks_for() {
-        let options = load("password: 0123$${x}\nport: ${SET}\nfilter: a > 1\ntags: x\nnested: {a: [1, {b: ~}]}").unwrap();
+        let options =
+            load("password: 0123$${x}\nport: ${SET}\nfilter: a > 1\ntags: x\nnested: {a: [1, {b: ~}]}").unwrap();
         assert_eq!((options.password.as_str(), options.port), ("0123${x}", 8080));
         assert_eq!(options.filter.unwrap().position, Some(Position { line: 3, column: 9 }));
         assert_eq!(options.tags.0, ["x"]);

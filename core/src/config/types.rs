@@ -99,7 +99,8 @@ pub struct Interval(pub Duration);
 impl<'de> Deserialize<'de> for Interval {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         const LONGEST: Duration = Duration::from_secs(200 * 365 * 86_400);
-        let parsed = humantime::parse_duration(&String::deserialize(deserializer)?).ok().filter(|time| *time <= LONGEST);
+        let parsed =
+            humantime::parse_duration(&String::deserialize(deserializer)?).ok().filter(|time| *time <= LONGEST);
         parsed.map(Self).ok_or_else(|| D::Error::custom("expected a length of time such as 500ms, 30s, 5m or 90d"))
     }
 }
@@ -107,7 +108,9 @@ impl<'de> Deserialize<'de> for Interval {
 impl Serialize for Interval {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.0.as_secs() {
-            seconds if seconds > 0 && seconds % 86_400 == 0 => serializer.collect_str(&format_args!("{}d", seconds / 86_400)),
+            seconds if seconds > 0 && seconds % 86_400 == 0 => {
+                serializer.collect_str(&format_args!("{}d", seconds / 86_400))
+            }
             _ => serializer.collect_str(&humantime::format_duration(self.0)),
         }
     }

@@ -64,7 +64,8 @@ impl<'a> Builder<'a> {
             Event::SequenceStart(anchor, _) => (self.list(depth)?, anchor),
             Event::MappingStart(anchor, _) => (self.map(depth)?, anchor),
             Event::Alias(anchor) => {
-                let (node, size) = self.anchors.get(&anchor).ok_or_else(|| mistake(span.start, "an alias inside itself"))?;
+                let (node, size) =
+                    self.anchors.get(&anchor).ok_or_else(|| mistake(span.start, "an alias inside itself"))?;
                 self.nodes += size;
                 return Ok(node.clone());
             }

@@ -15,5 +15,7 @@ pub use output::{Output, RowRef, Selection};
 pub use registry::{Plugin, Registry, SinkPlugin, SourcePlugin, TransformPlugin, options_of};
 pub use sink::{Destination, Sink, SinkContext};
 pub use source::{Meter, Reading, Source};
-pub use target::{Abilities, Action, Attempt, Candidate, Change, Known, Ledger, Reread, Review, Stored, Survey, Target};
+pub use target::{
+    Abilities, Action, Attempt, Candidate, Change, Known, Ledger, Reread, Review, Stored, Survey, Target,
+};
 pub use transform::{Scope, Stage, Transform};

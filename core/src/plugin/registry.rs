@@ -23,7 +23,10 @@ pub struct Plugin {
 
 /// The JSON Schema of an options type. Its doc comments become the reference for operators.
 pub fn options_of<T: JsonSchema>() -> Schema {
-    SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true).into_generator().into_root_schema_for::<T>()
+    SchemaSettings::draft07()
+        .with(|settings| settings.inline_subschemas = true)
+        .into_generator()
+        .into_root_schema_for::<T>()
 }
 
 /// A kind of source.
@@ -93,7 +96,9 @@ impl Registry {
     }
 
     pub fn dialect(&self) -> Result<Arc<dyn Dialect>> {
-        self.dialect.clone().ok_or_else(|| Error::stop("this program has no expression language; register the sql plugin"))
+        self.dialect
+            .clone()
+            .ok_or_else(|| Error::stop("this program has no expression language; register the sql plugin"))
     }
 
     pub fn source(&self, name: &Located<String>) -> Result<&SourcePlugin> {
@@ -118,6 +123,10 @@ impl Registry {
 
 fn find<'a, P>(plugins: &'a [P], name_of: fn(&P) -> &'static str, kind: &str, name: &Located<String>) -> Result<&'a P> {
     plugins.iter().find(|plugin| name_of(plugin) == name.value).ok_or_else(|| {
-        name.error(format!("there is no {kind} `{}`{}", name.value, suggestion(&name.value, plugins.iter().map(name_of))))
+        name.error(format!(
+            "there is no {kind} `{}`{}",
+            name.value,
+            suggestion(&name.value, plugins.iter().map(name_of))
+        ))
     })
 }

@@ -178,7 +178,19 @@ impl Change {
     pub fn new(key: String, identity: String, action: Action, before: Option<Stored>) -> Self {
         let id = before.as_ref().map(|stored| stored.id.clone());
         let (set, wanted) = (Fields::new(), Fields::new());
-        Self { key, identity, action, id, before, set, wanted, adopts: false, urgent: false, restore: None, notes: Vec::new() }
+        Self {
+            key,
+            identity,
+            action,
+            id,
+            before,
+            set,
+            wanted,
+            adopts: false,
+            urgent: false,
+            restore: None,
+            notes: Vec::new(),
+        }
     }
 
     /// The value that a field will have afterwards, as far as is known.

@@ -10,9 +10,15 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Eq, Hash, PartialEq)]
 pub enum Origin {
     /// The line of a text file on which the row starts, counted from 1.
-    Line { file: Arc<str>, line: u64 },
+    Line {
+        file: Arc<str>,
+        line: u64,
+    },
     /// The row of a file that has no lines, counted from 1.
-    Row { file: Arc<str>, row: u64 },
+    Row {
+        file: Arc<str>,
+        row: u64,
+    },
     Message(Message),
     /// Anything else, such as a DN.
     Named(Arc<str>),
@@ -71,9 +77,15 @@ impl Serialize for Origin {
 /// The origins of a batch's rows, in the most compact form that fits.
 #[derive(Clone, Debug)]
 pub enum Origins {
-    Lines { file: Arc<str>, lines: ScalarBuffer<u64> },
+    Lines {
+        file: Arc<str>,
+        lines: ScalarBuffer<u64>,
+    },
     /// Consecutive rows, starting at `first`.
-    Rows { file: Arc<str>, first: u64 },
+    Rows {
+        file: Arc<str>,
+        first: u64,
+    },
     Each(Arc<[Origin]>),
 }
 

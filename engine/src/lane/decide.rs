@@ -1,0 +1,202 @@
+//! From one person's rows and records to the changes that they need.
+
+use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Leavers, Stored};
+use rosterflow_core::stream::{Fault, Origin};
+use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
+
+use super::survey::describe_copies;
+use super::{Goal, Lane, Person, Rules};
+use crate::logic::diff::fill_hidden;
+use crate::logic::event::{Event, blame, mute_outdated};
+use crate::logic::wish::Wish;
+use crate::report::Skipped;
+
+/// A change, and whether it turns its person off as a leaver.
+pub(super) struct Decided {
+    pub change: Change,
+    pub as_leaver: bool,
+}
+
+impl Lane {
+    /// Works out a person's changes. What the target refuses is rejected, and what is left of the rows tried again.
+    pub(super) async fn decide(&mut self, index: usize, records: &[Stored]) -> Result<Vec<Decided>> {
+        let person = &mut self.round.people[index];
+        person.stored = records.first().map(|stored| remembered(stored, person));
+        if matches!(person.goal, Goal::Restore(_)) {
+            return Ok(self.decide_restore(index, records).into_iter().collect());
+        }
+        loop {
+            self.form_wish(index);
+            match self.changes_for_wish(index, records).await {
+                Err(error) if error.kind() == ErrorKind::Reject => self.refuse(index, error.into()),
+                decided => return decided,
+            }
+        }
+    }
+
+    fn form_wish(&mut self, index: usize) {
+        let access = self.access();
+        let person = &mut self.round.people[index];
+        let wish = match &mut person.goal {
+            Goal::Rows { events, .. } => {
+                person.version = mute_outdated(events, person.memory.version.as_ref());
+                Wish::of(events, access)
+            }
+            Goal::Wish(wish) => wish.clone(),
+            Goal::Restore(_) => Wish::default(),
+        };
+        let ends_access = wish.gone || !access.revocation(&wish.fields).is_empty();
+        person.wish = match (person.refusals, access.switch()) {
+            (0, _) => wish,
+            // The target would not take an end date, say, so the person is plainly turned off.
+            (1, Some(switch)) if ends_access && !wish.gone => {
+                Wish { fields: Fields::from([(switch.into(), true.into())]), ..Wish::default() }
+            }
+            (1, _) if ends_access => Wish::leave(),
+            _ => Wish::default(),
+        };
+    }
+
+    /// Rejects the row behind a refusal. With no such row left, the next wish asks for less.
+    pub(super) fn refuse(&mut self, index: usize, fault: Fault) {
+        let person = &mut self.round.people[index];
+        person.in_flight = None;
+        let blamed = if let Goal::Rows { events, .. } = &mut person.goal { blame(events, &fault) } else { None };
+        if blamed.is_none() {
+            person.refusals += 1;
+        }
+        let key = person.key.clone();
+        let origin = match (blamed, &person.goal) {
+            (Some(origin), _) => origin,
+            (None, Goal::Restore(_)) => return self.report.skipped.push(Skipped { key, reason: fault.reason }),
+            (None, _) if self.round.repairs => {
+                return self
+                    .report_finding(Finding::warning(format!("{key}: drift was not repaired: {}", fault.reason)));
+            }
+            (None, _) if person.refusals > 1 => {
+                return self.report_finding(Finding::warning(format!("{key} may still have access: {}", fault.reason)));
+            }
+            (None, _) if person.events().iter().any(|event| event.rejected) => return,
+            (None, _) => person
+                .events()
+                .last()
+                .map_or(Origin::Named("absent from the feed".into()), |event| event.origin.clone()),
+        };
+        self.run.reject(origin, Some(&key), Some(&self.id.lane), fault);
+    }
+
+    async fn changes_for_wish(&mut self, index: usize, records: &[Stored]) -> Result<Vec<Decided>> {
+        let person = &self.round.people[index];
+        let rules = &self.rules;
+        let leaves = person.wish.gone && rules.leavers != Leavers::Keep;
+        let offers_values = match &person.goal {
+            Goal::Rows { events, .. } => events.iter().any(Event::is_sound_upsert),
+            _ => person.refusals == 0 && !person.wish.gone && !person.wish.is_empty(),
+        };
+        let deletes =
+            leaves && rules.leavers == Leavers::Delete && !rules.abilities.cannot_delete && person.refusals == 0;
+        match records {
+            [] if leaves || !offers_values => Ok(Vec::new()),
+            [stored] if deletes => {
+                Ok(vec![Decided { change: new_change(person, Action::Delete, Some(stored)), as_leaver: false }])
+            }
+            [] | [_] if offers_values => self.resolve_and_compare(index, records.first(), leaves).await,
+            _ if offers_values => Err(Error::reject("", describe_copies(records))),
+            _ => Ok(records.iter().filter_map(|stored| revoke(rules, person, stored, leaves)).collect()),
+        }
+    }
+
+    async fn resolve_and_compare(
+        &mut self,
+        index: usize,
+        stored: Option<&Stored>,
+        leaves: bool,
+    ) -> Result<Vec<Decided>> {
+        let person = &self.round.people[index];
+        let mut wanted = person.wish.fields.clone();
+        if stored.is_none() {
+            check_can_create(&self.rules, person)?;
+        }
+        if let Some(switch) = self.access().switch() {
+            if leaves {
+                wanted.insert(switch.into(), true.into());
+            } else if person.wish.returns && person.memory.left && stored.is_some() {
+                wanted.entry(switch.into()).or_insert(false.into());
+            }
+        }
+        let mut candidate = Candidate { key: person.key.clone(), wanted, stored: stored.cloned(), notes: Vec::new() };
+        self.target.resolve(&mut candidate).await?;
+
+        let person = &mut self.round.people[index];
+        let action = if candidate.stored.is_some() { Action::Update } else { Action::Create };
+        let mut change = Change::new(person.key.clone(), person.identity.clone(), action, candidate.stored);
+        change.adopts = stored.is_none() && action == Action::Update;
+        change.set = match &change.before {
+            Some(before) => differences(&self.rules, person, before, &candidate.wanted),
+            None => candidate.wanted.clone(),
+        };
+        if action == Action::Update && change.set.is_empty() && !change.adopts {
+            person.stored = change.before.as_ref().map(|before| remembered(before, person));
+            return Ok(Vec::new());
+        }
+        (change.wanted, change.notes) = (candidate.wanted, candidate.notes);
+        let as_leaver = leaves && self.access().switch().is_some_and(|switch| change.set.contains_key(switch));
+        Ok(vec![Decided { change, as_leaver }])
+    }
+}
+
+pub(super) fn new_change(person: &Person, action: Action, before: Option<&Stored>) -> Change {
+    Change::new(person.key.clone(), person.identity.clone(), action, before.cloned())
+}
+
+/// The record without its image, and with what was last written in place of what cannot be read.
+pub(super) fn remembered(stored: &Stored, person: &Person) -> Stored {
+    Stored { fields: fill_hidden(&stored.fields, person.memory.written.as_ref()), ..stored.clone() }
+}
+
+fn differences(rules: &Rules, person: &Person, stored: &Stored, wanted: &Fields) -> Fields {
+    // After a write in doubt, what is remembered proves nothing.
+    let written = person.memory.written.as_ref().filter(|_| !person.memory.in_doubt);
+    rules.salt.differences(&fill_hidden(&stored.fields, written), wanted)
+}
+
+/// The change that only takes access away, if the record still has it.
+fn revoke(rules: &Rules, person: &Person, stored: &Stored, leaves: bool) -> Option<Decided> {
+    let access = rules.access();
+    let mut wanted = access.revocation(&person.wish.fields);
+    let switch = access.switch();
+    if let Some(switch) = switch.filter(|_| leaves) {
+        wanted.insert(switch.into(), Value::Boolean(true));
+    }
+    let mut change = new_change(person, Action::Update, Some(stored));
+    change.set = differences(rules, person, stored, &wanted);
+    let as_leaver =
+        switch.is_some_and(|switch| change.set.contains_key(switch) && (leaves || !rules.is_mapped(switch)));
+    change.wanted = wanted;
+    (!change.set.is_empty()).then_some(Decided { change, as_leaver })
+}
+
+/// A partial event must not admit someone whom the whole row might have kept out.
+fn check_can_create(rules: &Rules, person: &Person) -> Result<()> {
+    let unknown = "the target does not hold this person, and the event leaves out";
+    let remedy = "send the whole record";
+    if !person.wish.admits {
+        return Err(Error::reject("", format!("{unknown} a column that a filter needs; {remedy}")));
+    }
+    let decides_access = |field: &&rosterflow_core::Field| {
+        let is_switch = matches!(field.role, rosterflow_core::Role::Disabled | rosterflow_core::Role::Blocked);
+        rules.is_mapped(field.name) && (is_switch || (field.required && !field.secret))
+    };
+    if let Some(field) =
+        rules.declared.iter().filter(decides_access).find(|field| !person.wish.fields.contains_key(field.name))
+    {
+        return Err(Error::reject(field.name, format!("{unknown} what `{}` needs; {remedy}", field.name)));
+    }
+    if !person.wish.returns && person.memory.wanted.as_ref().is_some_and(|earlier| earlier.gone) {
+        return Err(Error::reject(
+            "",
+            format!("this person has left, and a partial event does not bring them back; {remedy}"),
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,262 @@
+//! The engine's side of a write: before-images go to the journal first, and results follow.
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use rosterflow_core::plugin::{Action, Attempt, Change, Ledger, Stored};
+use rosterflow_core::stream::Fault;
+use rosterflow_core::{Error, Fields, Result, Value};
+
+use super::round::{Progress, Settlement, Step};
+use super::{Goal, Person, Rules};
+use crate::logic::diff::{any_part, fill_hidden, hash};
+use crate::run::{Run, interrupted, now};
+use crate::store::journal::{self, Alarm, Entry, JournalRows, Outcome};
+use crate::store::people::{self, LaneId, Memory, MemoryRows};
+
+/// Works out what to store about a person.
+#[derive(Clone, Copy)]
+pub(super) struct Scribe<'a> {
+    pub rules: &'a Rules,
+    pub run: &'a Run,
+}
+
+impl Scribe<'_> {
+    /// Settles a person who needs no write, which also confirms one that was in doubt.
+    pub fn settle_quietly(self, index: usize, person: &Person) -> Settlement {
+        let is_confirmed = person.in_flight.is_some() || !person.wish.is_empty();
+        let mut memory = self.memory(person, person.stored.as_ref(), None);
+        memory.in_doubt = person.memory.in_doubt && !is_confirmed;
+        // A create that is in doubt keeps its claim until a row settles it.
+        memory.gone &= !memory.in_doubt;
+        Settlement {
+            person: index,
+            progress: person.in_flight.map_or(Progress::Unchanged, |(kind, _)| Progress::Changed(kind)),
+            memory: (memory != person.memory).then_some(memory),
+            outcome: person.in_flight.map(|(_, number)| (number, self.outcome(person.stored.as_ref()))),
+        }
+    }
+
+    fn outcome(self, after: Option<&Stored>) -> Outcome {
+        match after {
+            None => Outcome::Deleted,
+            Some(Stored { id, image, .. }) if !image.is_empty() => {
+                Outcome::Image { id: id.clone(), hash: hash(&[image]) }
+            }
+            Some(Stored { id, fields, .. }) => {
+                Outcome::Fields { id: id.clone(), fields: self.rules.salt.conceal_all(fields) }
+            }
+        }
+    }
+
+    /// What to remember once the target holds `after`, by `write` or already.
+    fn memory(self, person: &Person, after: Option<&Stored>, write: Option<(&Change, &Step)>) -> Memory {
+        let old = &person.memory;
+        let owned = after.filter(|stored| !stored.identity.is_empty());
+        let switch = self.rules.access().switch().unwrap_or_default();
+        let left = match &person.goal {
+            _ if write.is_some_and(|(_, step)| step.as_leaver) => true,
+            Goal::Restore(undoing) if write.is_some() || person.in_flight.is_some() => undoing.had_left,
+            _ => old.left && owned.is_some() && !person.wish.returns && !self.is_on(owned, switch),
+        };
+        let wanted = match &person.goal {
+            Goal::Rows { .. } if self.run.is_stream() && !person.wish.is_empty() => {
+                let mut wanted = old.wanted.clone().unwrap_or_default().then(person.wish.clone());
+                wanted.fields.retain(|_, value| !any_part(value, |part| matches!(part, Value::Secret(_))));
+                // Nothing more is needed to keep a leaver out.
+                wanted.fields.retain(|_, _| !wanted.gone);
+                Some(wanted)
+            }
+            // Otherwise a stream's repairs would put back what a load or an undo has changed.
+            _ if write.is_some() && !self.run.is_stream() => None,
+            _ => old.wanted.clone(),
+        };
+        Memory {
+            key: person.key.clone(),
+            identity: person.identity.clone(),
+            id: owned.map(|stored| stored.id.clone()),
+            gone: owned.is_none(),
+            written: owned.and_then(|stored| self.written(old, stored, write.map(|(change, _)| change))),
+            in_doubt: false,
+            left,
+            wanted,
+            version: person.version.clone().or_else(|| old.version.clone()),
+        }
+    }
+
+    fn is_on(self, stored: Option<&Stored>, switch: &str) -> bool {
+        stored.is_some_and(|stored| stored.fields.get(switch) == Some(&Value::Boolean(false)))
+    }
+
+    /// The values that a later plan may be unable to read.
+    fn written(self, old: &Memory, after: &Stored, change: Option<&Change>) -> Option<Fields> {
+        let everything = self.rules.abilities.relies_on_state;
+        let is_secret = |name: &str| self.rules.declared.iter().any(|field| field.secret && field.name == name);
+        let is_new = change.is_some_and(|change| change.action == Action::Create);
+        let mut written = old.written.clone().filter(|_| !is_new).unwrap_or_default();
+        let learnt = change.into_iter().flat_map(|change| &change.set).chain(&after.fields);
+        let kept = learnt.filter(|(name, value)| **value != Value::Hidden && (everything || is_secret(name)));
+        written.extend(kept.map(|(name, value)| (name.clone(), self.rules.salt.conceal(value))));
+        (everything || written.values().any(|value| !value.is_blank())).then_some(written)
+    }
+
+    fn entry(self, person: &Person, change: &Change, step: &Step, attempt: Attempt) -> Entry {
+        let before = attempt.before.map(|stored| {
+            let fields = fill_hidden(&stored.fields, person.memory.written.as_ref());
+            Stored {
+                fields: if stored.image.is_empty() { self.rules.salt.conceal_all(&fields) } else { fields },
+                ..stored
+            }
+        });
+        Entry {
+            key: person.key.clone(),
+            identity: person.identity.clone(),
+            id: attempt.id,
+            action: change.action,
+            kind: step.kind,
+            origin: person.events().last().map(|event| event.origin.to_string()),
+            before,
+            set: self.rules.salt.conceal_all(&change.set),
+            had_left: person.memory.left,
+        }
+    }
+
+    fn alarm(self, step: &Step) -> Alarm {
+        match &step.effect {
+            // What an operator has let through must not stop the stream again.
+            _ if !self.run.is_stream() || self.run.options.allow_mass_change => Alarm::None,
+            effect if effect.loses.is_some() => Alarm::Losing,
+            effect if effect.enables => Alarm::Enabling,
+            _ => Alarm::None,
+        }
+    }
+}
+
+/// What has happened to the changes of one plan.
+#[derive(Default)]
+pub(super) struct Results {
+    /// The journal number of each change's latest attempt.
+    pub numbers: Vec<Option<i64>>,
+    pub done: Vec<bool>,
+    pub refused: Vec<(usize, Fault)>,
+    /// Saved with the next before-images, which spares a commit for each write.
+    pub unsaved: Vec<Settlement>,
+    pub saved: Vec<Settlement>,
+    done_count: u64,
+}
+
+pub(super) struct Book<'a> {
+    pub scribe: Scribe<'a>,
+    pub lane: &'a LaneId,
+    pub address: &'a str,
+    pub people: &'a [Person],
+    pub changes: &'a [Change],
+    pub steps: &'a [Step],
+    pub results: Mutex<Results>,
+    /// Keeps the saves of concurrent writes in order.
+    pub saving: tokio::sync::Mutex<()>,
+}
+
+impl Book<'_> {
+    /// Makes the waiting settlements durable, together with any attempts.
+    pub async fn save(&self, attempts: Vec<Attempt>) -> Result<()> {
+        let _turn = self.saving.lock().await;
+        let (run, time) = (self.scribe.run, now());
+        let settlements = std::mem::take(&mut self.results.lock().unsaved);
+        let mut journal_rows = JournalRows::new(self.lane.clone(), run.id.clone(), self.address.to_owned());
+        let mut memory_rows = MemoryRows::default();
+        for settlement in &settlements {
+            settlement.memory.iter().try_for_each(|memory| memory_rows.add(self.lane, memory, time))?;
+            settlement.outcome.iter().try_for_each(|(number, outcome)| journal_rows.add_outcome(*number, outcome))?;
+        }
+        let mut numbers = Vec::with_capacity(attempts.len());
+        for attempt in attempts {
+            let (change, step, person) = self.planned(attempt.change)?;
+            let mut claim = Memory { gone: false, in_doubt: true, key: person.key.clone(), ..person.memory.clone() };
+            claim.id = attempt.id.clone().or(claim.id);
+            claim.left |= step.as_leaver;
+            memory_rows.add(self.lane, &claim, time)?;
+            let number = run.next_journal_number();
+            numbers.push((attempt.change, number));
+            journal_rows.add_entry(
+                number,
+                &self.scribe.entry(person, change, step, attempt),
+                self.scribe.alarm(step),
+                time,
+            )?;
+        }
+        if !journal_rows.is_empty() || !memory_rows.is_empty() {
+            let address = self.address.to_owned();
+            let write = run.store.write(move |session| {
+                session.require_lock(&address)?;
+                journal::save(session, journal_rows)?;
+                people::save(session, memory_rows)
+            });
+            write.await?;
+        }
+        let mut results = self.results.lock();
+        results.saved.extend(settlements);
+        numbers.into_iter().for_each(|(change, number)| results.numbers[change] = Some(number));
+        Ok(())
+    }
+
+    fn planned(&self, index: usize) -> Result<(&Change, &Step, &Person)> {
+        let found = self.changes.get(index).zip(self.steps.get(index));
+        let (change, step) = found.ok_or_else(|| Error::stop("the sink reported a change that was not planned"))?;
+        Ok((change, step, &self.people[step.person]))
+    }
+}
+
+/// The ledger for the changes from `first` on, which the target counts from 0.
+pub(super) struct Phase<'a> {
+    pub book: &'a Book<'a>,
+    pub first: usize,
+}
+
+#[async_trait]
+impl Ledger for Phase<'_> {
+    async fn before(&self, mut attempts: Vec<Attempt>) -> Result<()> {
+        let run = self.book.scribe.run;
+        if run.is_stopping() || run.is_revoked() {
+            return Err(interrupted());
+        }
+        attempts.iter_mut().for_each(|attempt| attempt.change += self.first);
+        self.book.save(attempts).await
+    }
+
+    fn done(&self, change: usize, after: Option<Stored>) {
+        let (book, index) = (self.book, self.first + change);
+        let Ok((change, step, person)) = book.planned(index) else { return };
+        let memory = Some(book.scribe.memory(person, after.as_ref(), Some((change, step))));
+        let progress = Progress::Changed(person.in_flight.map_or(step.kind, |(kind, _)| kind));
+        let outcome = book.scribe.outcome(after.as_ref());
+        let mut results = book.results.lock();
+        let outcome = results.numbers[index].map(|number| (number, outcome));
+        results.unsaved.push(Settlement { person: step.person, progress, memory, outcome });
+        results.done[index] = true;
+        results.done_count += 1;
+        let observer = book.scribe.run.observer();
+        observer.writing(&book.lane.lane, results.done_count, book.changes.len() as u64);
+        for produced in person.events().iter().filter_map(|event| event.produced) {
+            observer
+                .delivered(&book.lane.lane, std::time::Duration::from_millis((now() - produced).max(0).unsigned_abs()));
+        }
+    }
+
+    fn refused(&self, change: usize, fault: Fault) {
+        let index = self.first + change;
+        let Ok((_, step, person)) = self.book.planned(index) else { return };
+        let mut results = self.book.results.lock();
+        if let Some(number) = results.numbers[index].take() {
+            // The claim is withdrawn, or a stranger in the way of a create would pass for ours.
+            let (memory, outcome) = (Some(person.memory.clone()), Some((number, Outcome::Refused)));
+            results.unsaved.push(Settlement { person: step.person, progress: Progress::Pending, memory, outcome });
+        }
+        results.refused.push((index, fault));
+    }
+}
+
+impl Results {
+    pub fn new(changes: usize, quiet: Vec<Settlement>) -> Self {
+        Self { numbers: vec![None; changes], done: vec![false; changes], unsaved: quiet, ..Self::default() }
+    }
+}

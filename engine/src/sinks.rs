@@ -1,0 +1,211 @@
+//! All the sinks of a run: fanning rows out to them, and settling a round in all of them together.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use rosterflow_core::plugin::{Destination, Feed};
+use rosterflow_core::stream::Keyed;
+use rosterflow_core::{Error, Result};
+use tokio::sync::Semaphore;
+
+use crate::SinkSpec;
+use crate::flow::{Branch, Grouping, Routed};
+use crate::lane::{Absence, Lane, Person, Round, Trouble};
+use crate::logic::event::{Event, settle_duplicates};
+use crate::output::OutputLane;
+use crate::report::{Report, RowCounts, SinkReport};
+use crate::run::Run;
+
+pub(crate) struct Sinks {
+    pub lanes: Vec<Lane>,
+    pub outputs: Vec<OutputLane>,
+    /// The current round's rows for each sink that is a target, by the sink's name.
+    groupings: HashMap<String, Grouping>,
+    run: Arc<Run>,
+}
+
+/// Runs a step on every item at once, each in a task of its own.
+pub(crate) async fn in_parallel<T: Send + 'static, F>(items: &mut Vec<T>, step: impl Fn(T) -> F)
+where
+    F: Future<Output = T> + Send + 'static,
+{
+    let tasks: Vec<_> = items.drain(..).map(|item| tokio::spawn(step(item))).collect();
+    for task in tasks {
+        match task.await {
+            Ok(item) => items.push(item),
+            Err(error) => std::panic::resume_unwind(error.into_panic()),
+        }
+    }
+}
+
+impl Sinks {
+    /// Makes every sink's destinations. Without `branches`, plain outputs are left out.
+    pub fn open(run: &Arc<Run>, specs: &[SinkSpec], branches: &[Branch]) -> Result<Self> {
+        let mut sinks = Self { lanes: Vec::new(), outputs: Vec::new(), groupings: HashMap::new(), run: run.clone() };
+        for (index, spec) in specs.iter().enumerate() {
+            let slots = Arc::new(Semaphore::new(spec.parallel.clamp(1, Semaphore::MAX_PERMITS)));
+            for (site, destination) in spec.sites.iter().map(|site| site.sink.destination()).enumerate() {
+                match destination? {
+                    Destination::Output(_) if spec.route.is_some() => {
+                        return Err(spec
+                            .name
+                            .error("a plain output cannot have `sites`; give each site a sink with a `where`"));
+                    }
+                    Destination::Output(output) => {
+                        sinks.outputs.extend(branches.get(index).map(|branch| OutputLane::new(run, branch, output)))
+                    }
+                    Destination::Target(target) => {
+                        let mut lane = Lane::new(run, spec, site, target, slots.clone());
+                        if spec.route.is_some()
+                            && site == 0
+                            && let Destination::Target(spare) = spec.sites[0].sink.destination()?
+                        {
+                            lane.spare_target = Some(spare);
+                        }
+                        if let Some(other) = sinks.lanes.iter().find(|other| other.address == lane.address) {
+                            let (first, second) = (&other.id.lane, &lane.id.lane);
+                            let clash = format!(
+                                "`{first}` and `{second}` write to the same target, where each would undo the other"
+                            );
+                            return Err(spec.name.error(clash));
+                        }
+                        sinks.lanes.push(lane);
+                    }
+                }
+            }
+        }
+        Ok(sinks)
+    }
+
+    /// Maps a batch for every sink and adds it to the round.
+    pub fn push(&mut self, branches: &[Branch], rows: &Keyed) -> Result<()> {
+        for branch in branches {
+            let mapped = branch.apply(rows, &self.run)?;
+            match self.outputs.iter_mut().find(|output| output.id.lane == branch.sink) {
+                Some(output) => mapped.by_zone.into_iter().for_each(|keyed| output.push(keyed)),
+                None => self.groupings.entry(branch.sink.clone()).or_default().add(branch, mapped),
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the round's people for one sink.
+    pub fn take_people(&mut self, sink: &str) -> Vec<Routed> {
+        self.groupings.remove(sink).map(Grouping::into_people).unwrap_or_default()
+    }
+
+    /// Gives every lane its round, from the rows pushed since the last one.
+    pub fn begin(&mut self, absence: &Absence, unseen: RowCounts) {
+        let mut lanes = std::mem::take(&mut self.lanes);
+        for of_sink in lanes.chunk_by_mut(|a, b| a.sink == b.sink) {
+            let people = self.take_people(&of_sink[0].sink);
+            let rounds = match of_sink[0].site {
+                None => vec![Round::of(
+                    people.into_iter().map(|routed| self.person(&of_sink[0], routed.into_events())).collect(),
+                )],
+                Some(_) => self.site_rounds(of_sink, people),
+            };
+            for (lane, mut round) in of_sink.iter_mut().zip(rounds) {
+                (round.absence, round.unseen) = (absence.clone(), unseen);
+                lane.begin(round);
+            }
+        }
+        self.lanes = lanes;
+    }
+
+    fn site_rounds(&self, lanes: &[Lane], people: Vec<Routed>) -> Vec<Round> {
+        let mut rounds: Vec<Round> = lanes.iter().map(|_| Round::default()).collect();
+        for routed in &people {
+            for site in routed.sites().collect::<BTreeSet<usize>>() {
+                rounds[site].people.push(self.person(&lanes[site], (routed.key.clone(), routed.events_at(site))));
+            }
+        }
+        let everyone = Arc::new(people.into_iter().map(|routed| (lanes[0].identity(&routed.key), routed)).collect());
+        rounds.iter_mut().for_each(|round| round.everyone = Some(Arc::clone(&everyone)));
+        rounds
+    }
+
+    fn person(&self, lane: &Lane, (key, mut events): (String, Vec<Event>)) -> Person {
+        if self.run.settings.feed == Feed::Snapshot && events.len() > 1 {
+            for (origin, fault) in settle_duplicates(&mut events, lane.access()) {
+                self.run.reject(origin, Some(&key), Some(&lane.id.lane), fault);
+            }
+        }
+        let identity = lane.identity(&key);
+        Person::with_rows(key, identity, events)
+    }
+
+    /// Plans the round in every sink. Nothing is written.
+    pub async fn plan(&mut self, absence: &Absence) {
+        let lanes = in_parallel(&mut self.lanes, |mut lane| async move {
+            lane.first_plan().await;
+            lane
+        });
+        tokio::join!(lanes, futures::future::join_all(self.outputs.iter_mut().map(|output| output.plan(absence))));
+    }
+
+    pub fn is_guarded(&self) -> bool {
+        self.lanes.iter().any(|lane| matches!(lane.trouble, Some(Trouble::Guard(_))))
+    }
+
+    /// Applies the plans. A sink that fails does not hold up the others.
+    pub async fn complete(&mut self) {
+        let is_stream = self.run.is_stream();
+        let lanes = in_parallel(&mut self.lanes, |mut lane| async move {
+            lane.complete().await;
+            // Another sink may be down for long, and other writers need not wait for it.
+            if is_stream {
+                lane.unlock().await
+            } else {
+                lane.close().await
+            }
+            lane
+        });
+        let outputs = in_parallel(&mut self.outputs, |mut output| async move {
+            output.complete().await;
+            output
+        });
+        tokio::join!(lanes, outputs);
+    }
+
+    /// Why the sinks that did not finish the round failed.
+    pub fn failures(&self) -> impl Iterator<Item = &Error> {
+        let of_lanes = self
+            .lanes
+            .iter()
+            .filter_map(|lane| if let Some(Trouble::Failure(error)) = &lane.trouble { Some(error) } else { None });
+        of_lanes.chain(self.outputs.iter().filter_map(|output| output.failure.as_ref()))
+    }
+
+    /// Makes an unfinished round no failure, since its rows will be read again.
+    pub fn forgive_interruptions(&mut self) {
+        for lane in &mut self.lanes {
+            lane.trouble
+                .take_if(|trouble| matches!(trouble, Trouble::Failure(error) if crate::run::is_interruption(error)));
+        }
+        self.outputs
+            .iter_mut()
+            .for_each(|output| drop(output.failure.take_if(|error| crate::run::is_interruption(error))));
+    }
+
+    pub async fn end_round(&mut self, unseen: RowCounts) {
+        for lane in &mut self.lanes {
+            lane.end_round().await;
+        }
+        self.outputs.iter_mut().for_each(|output| output.end_round(unseen));
+    }
+
+    /// Ends every session and puts the sinks into the report.
+    pub async fn close(mut self, report: &mut Report) {
+        futures::future::join_all(self.lanes.iter_mut().map(Lane::close)).await;
+        let mut fleets: BTreeMap<String, SinkReport> = BTreeMap::new();
+        for Lane { sink, site, report: own, .. } in self.lanes {
+            match site {
+                None => drop(report.sinks.insert(sink, own)),
+                Some((site, _)) => fleets.entry(sink).or_default().add_site(site, own, report.read),
+            }
+        }
+        report.sinks.extend(fleets);
+        report.sinks.extend(self.outputs.into_iter().map(|output| (output.id.lane, output.report)));
+    }
+}

@@ -1,0 +1,124 @@
+//! What is remembered of each person at each target.
+
+use std::collections::HashMap;
+
+use rosterflow_core::database::Cell;
+use rosterflow_core::stream::Version;
+use rosterflow_core::{Fields, Result};
+use serde::{Deserialize, Serialize};
+
+use super::Session;
+use super::session::{json_cell, person_cell};
+use crate::logic::wish::Wish;
+
+/// Names one target's share of the store: a sink, or a fleet's site as `sink/site`.
+#[derive(Clone, Debug)]
+pub(crate) struct LaneId {
+    pub pipeline: String,
+    pub lane: String,
+}
+
+impl LaneId {
+    pub fn cells(&self) -> [Cell; 2] {
+        [self.pipeline.as_str().into(), self.lane.as_str().into()]
+    }
+}
+
+/// One person at one target. It holds no secret, only digests.
+#[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
+#[serde(default)]
+pub(crate) struct Memory {
+    pub key: String,
+    pub identity: String,
+    pub id: Option<String>,
+    /// The target holds no record. The entry stays a while for its `version`.
+    pub gone: bool,
+    /// The last confirmed values of the fields that the target cannot show.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub written: Option<Fields>,
+    /// A write began and was not confirmed.
+    pub in_doubt: bool,
+    /// This pipeline turned the person off as a leaver, so it turns them on again if they return.
+    pub left: bool,
+    /// What a stream has asked for so far.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wanted: Option<Wish>,
+    /// The newest message that was applied.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub version: Option<Version>,
+}
+
+impl Memory {
+    /// Someone whom the target does not hold.
+    pub fn blank(key: &str, identity: &str) -> Self {
+        Self { key: key.to_owned(), identity: identity.to_owned(), gone: true, ..Self::default() }
+    }
+}
+
+/// Memories made ready for [`save`], so that the store's thread only has to write them.
+#[derive(Default)]
+pub(crate) struct MemoryRows(HashMap<String, Vec<Cell>>);
+
+impl MemoryRows {
+    pub fn add(&mut self, lane: &LaneId, memory: &Memory, now: i64) -> Result<()> {
+        let [pipeline, lane] = lane.cells();
+        let row =
+            vec![pipeline, lane, person_cell(&memory.identity), memory.gone.then_some(now).into(), json_cell(memory)?];
+        self.0.insert(memory.identity.clone(), row);
+        Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+pub(crate) fn save(session: &mut Session, rows: MemoryRows) -> Result<()> {
+    let mut rows: Vec<_> = rows.0.into_iter().collect();
+    rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    session.insert(
+        "rosterflow_people (pipeline, lane, person, gone_since, memory)",
+        "ON CONFLICT (pipeline, person, lane) DO UPDATE SET gone_since = excluded.gone_since, memory = excluded.memory",
+        rows.into_iter().map(|(_, row)| row).collect(),
+    )
+}
+
+/// The memories of the given people, or of everyone, by identity.
+pub(crate) fn load(session: &mut Session, lane: &LaneId, only: Option<&[String]>) -> Result<HashMap<String, Memory>> {
+    const SELECT: &str = "SELECT memory FROM rosterflow_people WHERE pipeline = $1 AND lane = $2";
+    let rows = match only {
+        None => session.query(SELECT, &lane.cells())?,
+        Some(identities) => {
+            session.query_in(&format!("{SELECT} AND person IN"), &lane.cells(), &cells_of(identities))?
+        }
+    };
+    rows.into_iter().map(|mut row| row.json().map(|memory: Memory| (memory.identity.clone(), memory))).collect()
+}
+
+/// The lanes that hold each of these people, or are about to.
+pub(crate) fn holders(
+    session: &mut Session,
+    pipeline: &str,
+    identities: &[String],
+) -> Result<HashMap<String, Vec<String>>> {
+    let cells = cells_of(identities);
+    let mut holders: HashMap<String, Vec<String>> = HashMap::new();
+    // The queue goes first: an event leaves it only after its person has been remembered.
+    for sql in [
+        "SELECT DISTINCT person, lane FROM rosterflow_queue WHERE pipeline = $1 AND person IN",
+        "SELECT person, lane FROM rosterflow_people WHERE pipeline = $1 AND gone_since IS NULL AND person IN",
+    ] {
+        for mut row in session.query_in(sql, &[pipeline.into()], &cells)? {
+            holders.entry(row.text()).or_default().push(row.text());
+        }
+    }
+    let found = identities.iter().zip(cells).filter_map(|(identity, cell)| match cell {
+        Cell::Text(person) => Some((identity.clone(), holders.remove(&person)?)),
+        _ => None,
+    });
+    Ok(found.collect())
+}
+
+fn cells_of(identities: &[String]) -> Vec<Cell> {
+    identities.iter().map(|identity| person_cell(identity)).collect()
+}

@@ -7,7 +7,9 @@ use arrow::array::{
     UInt32Array, new_null_array,
 };
 use arrow::buffer::OffsetBuffer;
+use arrow::compute::{is_null, nullif};
 use arrow::datatypes::{DataType, Field};
+use arrow::error::ArrowError;
 
 use super::describe;
 use crate::plugin::Evaluated;
@@ -121,6 +123,16 @@ fn only_items(lists: &ListArray) -> Evaluated {
 /// The stream's type for a list of `item`.
 pub fn list_of(item: DataType) -> DataType {
     DataType::new_list(item, true)
+}
+
+/// One member of a column of structs, or of lists of structs. It is null where its struct is.
+pub fn member_of(values: &ArrayRef, member: usize) -> Result<ArrayRef, ArrowError> {
+    if let Some(lists) = values.as_list_opt::<i32>() {
+        let members = member_of(lists.values(), member)?;
+        return Ok(each_item(lists, |_| members.into()).values);
+    }
+    let members = values.as_struct().column(member);
+    if values.null_count() == 0 { Ok(members.clone()) } else { nullif(members, &is_null(values)?) }
 }
 
 /// Makes each value a list of one, and leaves null as it is.

@@ -7,8 +7,7 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use jiff::tz::TimeZone;
 
 use super::cells::{as_lists, each_item, then};
-use super::date_text::DateFormat;
-use super::{ColumnSpec, ColumnType, can_convert, dates, describe, naming_column, numbers, to_boolean, to_text};
+use super::{ColumnSpec, ColumnType, DateFormat, can_convert, describe, naming_column, numbers, to_boolean, to_text};
 use crate::Result;
 use crate::config::{Content, Located, Node, Problems};
 use crate::plugin::{Evaluated, Scope};
@@ -81,7 +80,7 @@ impl ColumnTypes {
 
 impl Reader {
     fn new(column: usize, spec: ColumnSpec, node: &Node, zone: &TimeZone) -> Result<Self> {
-        let (mut dates, mut decimal_mark) = (DateFormat::Usual, None);
+        let (mut dates, mut decimal_mark) = (DateFormat::default(), None);
         let mistake = |message: &str| node.error_at("format", message);
         match (spec.format.as_deref(), spec.kind) {
             (None, _) => {}
@@ -146,18 +145,14 @@ impl Reader {
 
     fn read_values(&self, array: &ArrayRef) -> Evaluated {
         let array = &self.without_null_values(array);
-        match (self.spec.kind, array.data_type()) {
-            (None, _) | (Some(ColumnType::Timestamp), DataType::Timestamp(..)) => array.clone().into(),
-            (Some(ColumnType::Text), _) => to_text(array),
-            (Some(ColumnType::Integer), _) => numbers::integers(array, self.decimal_mark),
-            (Some(ColumnType::Decimal), _) => numbers::decimals(array, self.decimal_mark),
-            (Some(ColumnType::Boolean), _) => to_boolean(array),
-            (Some(ColumnType::Date), _) => dates::dates(array, &self.zone, &self.dates),
-            // Instants stay instants, since a sink may have a zone of its own.
-            (Some(ColumnType::Timestamp), given) if *given != DataType::Date32 && self.dates.may_be_instant() => {
-                dates::instants(array, &self.zone, &self.dates)
-            }
-            (Some(ColumnType::Timestamp), _) => dates::wall_clocks(array, &self.zone, &self.dates),
+        match self.spec.kind {
+            None => array.clone().into(),
+            Some(ColumnType::Text) => to_text(array),
+            Some(ColumnType::Integer) => numbers::integers(array, self.decimal_mark),
+            Some(ColumnType::Decimal) => numbers::decimals(array, self.decimal_mark),
+            Some(ColumnType::Boolean) => to_boolean(array),
+            Some(ColumnType::Date) => self.dates.to_date(array, &self.zone),
+            Some(ColumnType::Timestamp) => self.dates.to_time(array, &self.zone),
         }
     }
 

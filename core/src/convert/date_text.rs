@@ -32,7 +32,7 @@ const MONTHS: [&str; 12] = [
 
 /// How a column's dates are written.
 #[derive(Clone, Debug, Default)]
-pub(super) enum DateFormat {
+pub(super) enum Form {
     /// Any form that has one meaning.
     #[default]
     Usual,
@@ -44,7 +44,7 @@ pub(super) enum DateFormat {
     Excel,
 }
 
-impl DateFormat {
+impl Form {
     pub(super) fn new(format: &str) -> Result<Self, Reason> {
         Ok(match format {
             "epoch_days" => Self::EpochDays,

@@ -24,10 +24,10 @@ mod texts;
 mod types;
 
 pub use boolean::to_boolean;
-pub use cells::list_of;
+pub use cells::{list_of, member_of};
 pub use columns::ColumnTypes;
 pub use dates::{
-    FIELD_TIME, WALL_CLOCK, field_time, instant_type, to_date, to_end, to_instant, to_start, to_timestamp,
+    DateFormat, FIELD_TIME, WALL_CLOCK, field_time, instant_type, to_date, to_end, to_instant, to_start, to_timestamp,
 };
 pub use json::to_json;
 pub use keys::to_keys;

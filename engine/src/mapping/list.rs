@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, ListArray, StructArray, UInt32Array, new_empty_array, new_null_array};
 use arrow::buffer::OffsetBuffer;
-use arrow::compute::{interleave, is_null, nullif, take};
+use arrow::compute::{interleave, take};
 use arrow::datatypes::{self, DataType};
 use arrow::row::{RowConverter, SortField};
 use rosterflow_core::config::{Node, Problems};
-use rosterflow_core::convert::list_of;
+use rosterflow_core::convert::{list_of, member_of};
 use rosterflow_core::plugin::Scope;
 use rosterflow_core::stream::{Batch, Column, Fault};
 use rosterflow_core::{Field, FieldType, Result, Role};
@@ -175,15 +175,6 @@ impl List {
 fn lists(offsets: OffsetBuffer<i32>, items: ArrayRef) -> Result<ArrayRef> {
     let item = Arc::new(datatypes::Field::new_list_field(items.data_type().clone(), true));
     Ok(Arc::new(ListArray::try_new(item, offsets, items, None)?))
-}
-
-/// One member of structs, or of lists of structs.
-fn member_of(values: &ArrayRef, member: usize) -> Result<ArrayRef> {
-    let inner = match values.as_list_opt::<i32>() {
-        Some(outer) => lists(outer.offsets().clone(), member_of(outer.values(), member)?)?,
-        None => values.as_struct().column(member).clone(),
-    };
-    Ok(if values.null_count() == 0 { inner } else { nullif(&inner, &is_null(values)?)? })
 }
 
 /// Makes one item of each row or, where parts are lists, one of each of their items.

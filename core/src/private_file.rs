@@ -5,7 +5,7 @@ use std::io;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use tempfile::TempPath;
 
 use crate::{Error, Result};
 
@@ -37,9 +37,12 @@ pub fn write_error(path: &Path, error: &io::Error) -> Error {
     Error::stop(format!("cannot write {}: {error}{remedy}", path.display()))
 }
 
-/// A file that appears under its name only when it is complete. Dropping it leaves nothing behind.
+/// A file that appears under its name only when it is complete. Dropping it leaves nothing behind and, where the
+/// system has files without names, neither does a crash.
 pub struct AtomicFile {
-    draft: NamedTempFile,
+    draft: File,
+    /// `None` while the draft has no name at all.
+    draft_name: Option<TempPath>,
     path: PathBuf,
 }
 
@@ -47,13 +50,17 @@ impl AtomicFile {
     /// Starts a draft beside `path`, creating the folder if need be.
     pub fn create(path: &Path) -> Result<Self> {
         create_folder(folder_of(path))?;
-        let draft = tempfile::Builder::new().prefix(".rosterflow-").tempfile_in(folder_of(path));
-        Ok(Self { draft: draft.map_err(|error| write_error(path, &error))?, path: path.to_owned() })
+        if let Some(draft) = nameless::create(folder_of(path)) {
+            return Ok(Self { draft, draft_name: None, path: path.to_owned() });
+        }
+        let named = draft_names().tempfile_in(folder_of(path)).map_err(|error| write_error(path, &error))?;
+        let (draft, name) = named.into_parts();
+        Ok(Self { draft, draft_name: Some(name), path: path.to_owned() })
     }
 
     /// The draft, to write to. `&File` implements `Write`.
     pub fn file(&self) -> &File {
-        self.draft.as_file()
+        &self.draft
     }
 
     /// Makes the content durable and gives it its name, replacing any earlier file.
@@ -66,10 +73,82 @@ impl AtomicFile {
         self.publish(|draft, path| draft.persist_noclobber(path))
     }
 
-    fn publish(self, name: impl FnOnce(NamedTempFile, &Path) -> Result<File, tempfile::PersistError>) -> Result<()> {
-        let failed = |error: io::Error| write_error(&self.path, &error);
-        self.draft.as_file().sync_all().map_err(failed)?;
-        name(self.draft, &self.path).map_err(|error| failed(error.error))?;
-        File::open(folder_of(&self.path)).and_then(|folder| folder.sync_all()).map_err(failed)
+    fn publish(self, rename: impl FnOnce(TempPath, &Path) -> Result<(), tempfile::PathPersistError>) -> Result<()> {
+        let (folder, failed) = (folder_of(&self.path), |error: io::Error| write_error(&self.path, &error));
+        self.draft.sync_all().map_err(failed)?;
+        let draft_name = match self.draft_name {
+            Some(name) => name,
+            // Only a rename can replace a file in one step, and that needs a name to start from.
+            None => draft_names()
+                .make_in(folder, |name| nameless::link(&self.draft, name))
+                .map_err(failed)?
+                .into_temp_path(),
+        };
+        rename(draft_name, &self.path).map_err(|error| failed(error.error))?;
+        File::open(folder).and_then(|folder| folder.sync_all()).map_err(failed)
+    }
+}
+
+fn draft_names() -> tempfile::Builder<'static, 'static> {
+    let mut names = tempfile::Builder::new();
+    names.prefix(".rosterflow-");
+    names
+}
+
+/// Files that get their first name after they are written. Only Linux has them, and not on every file system.
+mod nameless {
+    use std::ffi::CString;
+    use std::os::fd::AsRawFd;
+    use std::os::unix::ffi::OsStrExt;
+
+    use super::*;
+
+    fn handle(file: &File) -> String {
+        format!("/proc/self/fd/{}", file.as_raw_fd())
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn create(folder: &Path) -> Option<File> {
+        let file = OpenOptions::new().read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE).open(folder);
+        file.ok().filter(|file| Path::new(&handle(file)).exists())
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub fn create(_folder: &Path) -> Option<File> {
+        None
+    }
+
+    #[allow(unsafe_code)]
+    pub fn link(file: &File, name: &Path) -> io::Result<()> {
+        let (from, to) = (CString::new(handle(file))?, CString::new(name.as_os_str().as_bytes())?);
+        // SAFETY: both pointers are to terminated strings that outlive the call.
+        let outcome = unsafe {
+            libc::linkat(libc::AT_FDCWD, from.as_ptr(), libc::AT_FDCWD, to.as_ptr(), libc::AT_SYMLINK_FOLLOW)
+        };
+        if outcome == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn a_draft_replaces_the_file_only_when_committed_and_leaves_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file");
+        let draft = |text: &str| {
+            let draft = AtomicFile::create(&path).unwrap();
+            draft.file().write_all(text.as_bytes()).unwrap();
+            draft
+        };
+        draft("first").commit_new().unwrap();
+        draft("second").commit().unwrap();
+        assert!(draft("third").commit_new().is_err());
+        drop(draft("fourth"));
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), "second");
+        assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
     }
 }

@@ -35,6 +35,11 @@ impl Survey {
         Self { schema, findings, expected_rows: None, read: Box::new(read) }
     }
 
+    pub fn with_finding(mut self, finding: Finding) -> Self {
+        self.findings.push(finding);
+        self
+    }
+
     pub fn with_expected_rows(self, rows: u64) -> Self {
         Self { expected_rows: Some(rows), ..self }
     }

@@ -7,4 +7,4 @@ mod source;
 mod split;
 
 pub(crate) use options::Delimiter;
-pub(crate) use source::PLUGIN;
+pub(crate) use source::{PLUGIN, survey_by_detection};

@@ -42,6 +42,11 @@ fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| survey(listing, options, key)))
 }
 
+/// Surveys files for another source, with every option at its default.
+pub(crate) fn survey_by_detection(listing: Listing, key: &str) -> Result<Survey> {
+    survey(listing, Options::default(), normalize(key))
+}
+
 /// The first file gives the columns. It stays open, since standard input cannot be read twice.
 fn survey(listing: Listing, options: Options, key: String) -> Result<Survey> {
     let file = CsvFile::open(listing.first(), &options, &key)?;

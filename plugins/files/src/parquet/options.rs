@@ -11,6 +11,7 @@ use serde::Deserialize;
 #[serde(deny_unknown_fields)]
 pub(super) struct Options {
     /// A file, a folder, a glob, or `-` for standard input. Folders named `name=value` become columns.
+    /// A `.csv` file is read as CSV.
     pub path: PathBuf,
     /// What INT96 timestamps mean, which the file does not say. By default `utc` if Spark or Hive wrote it.
     pub int96: Option<Int96>,

@@ -1,5 +1,6 @@
 //! The `parquet` source as a plugin.
 
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -38,7 +39,22 @@ fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let mut options: Options = node.parse()?;
     // Without a pipeline nobody's access is at stake, and the finding says which files lack what.
     options.allow_missing_columns |= context.key.is_empty();
-    Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| survey(listing, &options)))
+    let key = context.key.clone();
+    Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| {
+        if !is_csv(&listing, &options.path) {
+            return survey(listing, &options);
+        }
+        let name = listing.first().name();
+        let note = Finding::note(format!("{name} is not Parquet and is read as CSV; `type: csv` has options for that"));
+        Ok(crate::csv::survey_by_detection(listing, &key)?.with_finding(note))
+    }))
+}
+
+/// Whether the path and the content both say CSV, as when `path` is a variable that takes either format.
+fn is_csv(listing: &Listing, path: &Path) -> bool {
+    let mut start = [0; MAGIC.len()];
+    has_extension(path, &["csv"])
+        && listing.first().open().is_ok_and(|file| file.read_exact_at(&mut start, 0).is_ok() && start != MAGIC)
 }
 
 fn survey(listing: Listing, options: &Options) -> Result<Survey> {

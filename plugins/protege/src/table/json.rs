@@ -57,7 +57,7 @@ fn member(element: Element, scope: Scope, pins: Pins) -> Result<(String, Value),
         (Kind::Container(inner), _) => list(element, inner, pins)?,
         (Kind::Long, value) => read_long(value).into(),
         (Kind::Boolean, value) => (value == [1]).into(),
-        (Kind::Text, [_, _, _, _, _, ..]) if tag.value == tags::PIN && pins == Pins::Masked => "********".into(),
+        (Kind::Text, [_, _, _, _, _, ..]) if tag.value == tags::PIN && pins == Pins::Masked => super::MASK.into(),
         (Kind::Text, value) => {
             let text: Result<String, _> = char::decode_utf16(read_units(value)).collect();
             text.map_err(|_| element.fault("a string holds half a surrogate pair"))?.into()

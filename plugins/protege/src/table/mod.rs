@@ -15,5 +15,8 @@ pub use json::{Pins, decode_line};
 pub use user::{User, decode, encode};
 pub use validate::{Span, validate};
 
+/// What stands for a PIN that exists and cannot be read.
+pub const MASK: &str = "********";
+
 /// The most users that one table may hold.
 pub const MAX_USERS: usize = 350;

@@ -72,6 +72,16 @@ impl User {
         Self { id: self.id, body: draft.finish().into() }
     }
 
+    /// This user with a PIN that cannot be read.
+    pub fn masked(&self) -> Self {
+        self.with_texts(&[(tags::PIN, super::MASK)])
+    }
+
+    /// Whether the user holds a mask in place of a PIN, and so must never be posted.
+    pub fn is_masked(&self) -> bool {
+        self.get(Slot::Pin) == Value::Hidden
+    }
+
     /// Reads one whole user element, as [`to_bytes`](Self::to_bytes) gives it.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Malformed> {
         let user = validate::only(bytes, tags::USER)?;

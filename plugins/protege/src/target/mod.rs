@@ -1,0 +1,177 @@
+//! The `protege` sink, which keeps a controller's users equal to the feed.
+//!
+//! A posted table replaces every user from its first record ID to its last. So the sink keeps an [`Index`] of the
+//! controller, cuts tables that hold no stranger, and reads each span again just before and just after its post.
+
+mod adopt;
+mod apply;
+mod backup;
+mod chunker;
+mod claims;
+mod config;
+mod index;
+mod pins;
+mod probe;
+mod references;
+mod resolve;
+mod review;
+mod step;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod text;
+mod verify;
+mod write;
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use rosterflow_core::Result;
+use rosterflow_core::config::Node;
+use rosterflow_core::plugin::{
+    Candidate, Change, Destination, Finding, Ledger, Plugin, Review, Sink, SinkContext, SinkPlugin, Stored, Survey,
+    Target, options_of,
+};
+
+pub(crate) use config::Config;
+
+use crate::client::Client;
+use crate::fields::{self, Catalog};
+use crate::options::SinkOptions;
+use index::Index;
+use pins::HiddenPins;
+use references::Names;
+
+pub(crate) const PLUGIN: SinkPlugin = SinkPlugin {
+    about: Plugin {
+        name: "protege",
+        summary: "Keeps the users of an ICT Protege WX door controller equal to the feed.",
+        options: options_of::<SinkOptions>,
+    },
+    fields: fields::FIELDS,
+    build,
+};
+
+struct ProtegeSink(Arc<Config>);
+
+fn build(node: &Node, context: &SinkContext) -> Result<Box<dyn Sink>> {
+    Ok(Box::new(ProtegeSink(Arc::new(Config::new(node, context)?))))
+}
+
+impl Sink for ProtegeSink {
+    fn destination(&self) -> Result<Destination> {
+        Ok(Destination::Target(Box::new(Controller::new(self.0.clone()))))
+    }
+}
+
+/// One controller, and what is known about it.
+struct Controller {
+    config: Arc<Config>,
+    client: Client,
+    index: Index,
+    /// What holds until the next read of the whole controller.
+    cache: Cache,
+    /// What holds until the next survey.
+    round: Round,
+    has_backup: bool,
+    /// How often in a row each person's write did not read back.
+    strikes: HashMap<String, u32>,
+    findings: Vec<Finding>,
+    reported: HashSet<String>,
+}
+
+#[derive(Default)]
+struct Cache {
+    is_loaded: bool,
+    names: HashMap<Catalog, Names>,
+    /// How many users the licence allows, once asked.
+    licence: Option<u32>,
+    has_health: bool,
+    lacks_duplicate_check: bool,
+}
+
+#[derive(Default)]
+struct Round {
+    /// The record IDs that were read in this round. `None` if the whole controller was.
+    confirmed: Option<HashSet<u32>>,
+    /// The lists that were read in this round.
+    listed: HashSet<Catalog>,
+    /// The keys of the people who match each unmarked user.
+    suitors: HashMap<u32, BTreeSet<String>>,
+    pins: HiddenPins,
+}
+
+/// What is known about a controller, without the means to ask it. It can be used while a call is in flight.
+#[derive(Clone, Copy)]
+struct View<'a> {
+    config: &'a Config,
+    index: &'a Index,
+    pins: &'a HiddenPins,
+}
+
+impl Controller {
+    fn new(config: Arc<Config>) -> Self {
+        Self {
+            client: Client::new(config.connection.clone()),
+            index: Index::new(&config),
+            config,
+            cache: Cache::default(),
+            round: Round::default(),
+            has_backup: false,
+            strikes: HashMap::new(),
+            findings: Vec::new(),
+            reported: HashSet::new(),
+        }
+    }
+
+    fn view(&self) -> View<'_> {
+        View { config: &self.config, index: &self.index, pins: &self.round.pins }
+    }
+
+    /// Warns of something once, however many rounds find it.
+    fn warn(&mut self, message: String) {
+        if self.reported.insert(message.clone()) {
+            self.findings.push(Finding::warning(message));
+        }
+    }
+}
+
+#[async_trait]
+impl Target for Controller {
+    fn address(&self) -> String {
+        self.config.connection.address()
+    }
+
+    fn identity(&self, key: &str) -> String {
+        self.config.marker.identity(key).into_owned()
+    }
+
+    async fn probe(&mut self) -> Result<Vec<Finding>> {
+        self.describe().await
+    }
+
+    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+        self.survey(survey).await
+    }
+
+    async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
+        self.resolve_candidate(candidate).await
+    }
+
+    async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
+        self.review_changes(changes).await
+    }
+
+    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+        self.apply_changes(changes, ledger).await
+    }
+
+    fn findings(&mut self) -> Vec<Finding> {
+        std::mem::take(&mut self.findings)
+    }
+
+    async fn close(&mut self) {
+        self.client.close().await;
+    }
+}

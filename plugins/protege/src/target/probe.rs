@@ -1,0 +1,79 @@
+//! What `check` reports about a controller. It changes nothing.
+
+use rosterflow_core::Result;
+use rosterflow_core::plugin::Finding;
+use rosterflow_core::text::{count, printable};
+
+use super::Controller;
+use crate::rules::{self, NAME_UNITS};
+use crate::table::{User, tags};
+
+/// How many users the text read is asked about, to tell hidden PINs from none. The built-in ones come early.
+const SAMPLE: usize = 8;
+
+impl Controller {
+    pub(super) async fn describe(&mut self) -> Result<Vec<Finding>> {
+        self.load().await?;
+        let version = self.client.firmware().await?;
+        let generation = if self.client.has_old_login() { "older" } else { "current" };
+        let channel = if self.client.endpoint().is_https() { "HTTPS" } else { "HTTP with AES" };
+        let version = printable(version.as_deref().unwrap_or("of unknown version"));
+        let (stored, owned) = (self.index.users().len(), self.index.owned().count());
+        let mut findings = vec![
+            Finding::note(format!("firmware {version}, with the {generation} login over {channel}")),
+            Finding::note(format!(
+                "the bulk API is supported: read {}, {owned} of them this pipeline's",
+                count(stored as u64, "user", "users")
+            )),
+            headroom(self.client.licensed_users().await?, stored),
+            self.pin_read_back().await?,
+        ];
+        findings.extend(self.index.users().values().find(|user| has_long_name(user)).map(|user| {
+            Finding::warning(format!(
+                "record {} has a name of over 32 characters, which blocks edits to users; shorten it",
+                user.id()
+            ))
+        }));
+        let health = self.client.health().await?;
+        findings.extend(
+            health.iter().map(|message| Finding::warning(format!("the controller reports: {}", printable(message)))),
+        );
+        Ok(findings)
+    }
+
+    async fn pin_read_back(&mut self) -> Result<Finding> {
+        const CONSEQUENCE: &str =
+            "unless `pin` is mapped, the cards and access levels of a user with a PIN cannot be changed";
+        if self.index.masks_pins() {
+            return Ok(Finding::warning(format!("PINs read back masked; {CONSEQUENCE}")));
+        }
+        if self.index.shows_pins() {
+            return Ok(Finding::note("PINs read back"));
+        }
+        for id in self.index.users().keys().copied().take(SAMPLE).collect::<Vec<_>>() {
+            if self.client.has_pin(id).await? {
+                return Ok(Finding::warning(format!("PINs are hidden, and read back empty; {CONSEQUENCE}")));
+            }
+        }
+        Ok(Finding::note(
+            "no user shows a PIN, so whether PINs read back is not known; each user is asked about before a rewrite",
+        ))
+    }
+}
+
+fn headroom(limit: Option<u32>, stored: usize) -> Finding {
+    match limit.map(|limit| (limit, (limit as usize).saturating_sub(stored))) {
+        None => Finding::warning("the controller does not say how many users its licence allows"),
+        Some((u32::MAX, _)) => Finding::note("the licence sets no limit on users"),
+        Some((limit, 0)) => Finding::warning(format!(
+            "the licence allows {limit} users and has no room left, so new people are rejected"
+        )),
+        Some((limit, room)) => {
+            Finding::note(format!("the licence allows {limit} users, which leaves room for {room} more"))
+        }
+    }
+}
+
+fn has_long_name(user: &User) -> bool {
+    [tags::FIRST_NAME, tags::LAST_NAME, tags::NAME].into_iter().any(|tag| rules::units(&user.text(tag)) > NAME_UNITS)
+}

@@ -1,0 +1,98 @@
+//! Access levels, schedules and the like: from the ID or name in the feed to a record that the controller has.
+
+use std::collections::BTreeMap;
+
+use rosterflow_core::names::nearest;
+use rosterflow_core::text::excerpt;
+use rosterflow_core::{Error, Result, Value};
+
+use super::Controller;
+use crate::fields::Catalog;
+use crate::rules;
+use crate::table::element::{NOT_SET, NOT_SET_IN_TEXT};
+
+/// The records of one kind.
+pub(super) struct Names(BTreeMap<u32, String>);
+
+impl Names {
+    /// Digits are an ID if there is such a record. A name may differ in case if that leaves no doubt.
+    fn find(&self, catalog: Catalog, wanted: &Value) -> Result<u32, String> {
+        let noun = noun(catalog);
+        let text = wanted.to_string();
+        let text = text.trim();
+        if let Some(id) = text.parse().ok().filter(|id| self.0.contains_key(id)) {
+            return Ok(id);
+        }
+        let named = |is_same: &dyn Fn(&str) -> bool| -> Vec<u32> {
+            self.0
+                .iter()
+                .filter(|(_, name)| wanted.as_text().is_some() && is_same(name.trim()))
+                .map(|entry| *entry.0)
+                .collect()
+        };
+        let exact = named(&|name| name == text);
+        let found = if exact.is_empty() { named(&|name| name.to_lowercase() == text.to_lowercase()) } else { exact };
+        match found[..] {
+            [id] => Ok(id),
+            [] if rules::is_digits(text) => {
+                Err(format!("the controller has no {noun} {text}; create it there, or correct the feed"))
+            }
+            [] => {
+                let near = nearest(text, self.0.values().map(String::as_str));
+                let remedy = near.map_or("create it there, or correct the feed".into(), |name| {
+                    format!("did you mean {}?", excerpt(name))
+                });
+                Err(format!("the controller has no {noun} {}; {remedy}", excerpt(text)))
+            }
+            [first, second, ..] => {
+                Err(format!("{noun}s {first} and {second} are both named {}; give the record ID", excerpt(text)))
+            }
+        }
+    }
+}
+
+fn noun(catalog: Catalog) -> &'static str {
+    match catalog {
+        Catalog::AccessLevels => "access level",
+        Catalog::Schedules => "schedule",
+        Catalog::Areas => "area",
+        Catalog::AreaGroups => "area group",
+        Catalog::CredentialTypes => "credential type",
+    }
+}
+
+impl Controller {
+    /// The record ID that a reference means. A list from an earlier round is read again before anyone is refused.
+    pub(super) async fn look_up(&mut self, field: &str, catalog: Catalog, wanted: &Value) -> Result<Value> {
+        let is_not_set = |id| [NOT_SET, NOT_SET_IN_TEXT].map(i64::from).contains(&id);
+        if wanted.is_blank() || wanted.as_integer().is_some_and(is_not_set) {
+            return Ok(Value::Null);
+        }
+        loop {
+            match self.cache.names.get(&catalog).map(|names| names.find(catalog, wanted)) {
+                Some(Ok(id)) => return Ok(i64::from(id).into()),
+                Some(Err(reason)) if self.round.listed.contains(&catalog) => return Err(Error::reject(field, reason)),
+                _ => {}
+            }
+            let names = Names(self.client.list(catalog).await?.into_iter().collect());
+            self.cache.names.insert(catalog, names);
+            self.round.listed.insert(catalog);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reference_is_an_id_or_a_name_that_leaves_no_doubt() {
+        let names =
+            Names([(14, "Lab"), (15, "LAB"), (16, "Stores"), (17, "24")].map(|(id, name)| (id, name.into())).into());
+        let find = |wanted: Value| names.find(Catalog::AccessLevels, &wanted);
+        assert_eq!(["16", " stores ", "LAB", "24"].map(|text| find(text.into())), [Ok(16), Ok(16), Ok(15), Ok(17)]);
+        assert!(find("lab".into()).unwrap_err().contains("14 and 15"));
+        assert!(find("Store".into()).unwrap_err().contains("did you mean \"Stores\""));
+        assert!(find(24.into()).unwrap_err().contains("no access level 24"));
+    }
+}

@@ -1,0 +1,172 @@
+//! Builds the entries under `sinks:`.
+
+use std::sync::Arc;
+
+use rosterflow_core::config::{Content, Located, Node, Problems};
+use rosterflow_core::plugin::{Context, Destination, Feed, Leavers, Sink, SinkContext, SinkPlugin};
+use rosterflow_core::{Error, Result};
+use rosterflow_engine::mapping::mapped_names;
+use rosterflow_engine::{SinkSpec, Site};
+
+use super::assemble::plugin_name;
+use super::keys::{SinkKeys, Zone};
+use super::{repair, sites};
+
+/// What all the sinks of a pipeline are built with.
+pub struct Sinks<'a> {
+    pub context: &'a Context,
+    pub feed: Feed,
+    pub endless: bool,
+    pub leavers: Leavers,
+    /// If not, an endpoint that comes from an unset variable is of no concern.
+    pub connects: bool,
+    pub configured: Vec<Configured>,
+}
+
+/// What a sink, or a fleet's site, was built from.
+pub struct Configured {
+    /// `SINK` or `SINK/SITE`.
+    pub name: String,
+    pub kind: &'static str,
+    pub options: Node,
+    pub context: SinkContext,
+}
+
+impl Sinks<'_> {
+    pub async fn build(&mut self, node: &Node, mistakes: &mut Problems) -> Vec<SinkSpec> {
+        let is_unnamed = node.get("type").is_some_and(|kind| kind.as_text().is_some());
+        if node.entries().is_empty() || is_unnamed {
+            mistakes.add(
+                node.position,
+                "expected sinks under names that you choose, such as `doors: { type: protege, ... }`",
+            );
+            return Vec::new();
+        }
+        let mut specs = Vec::new();
+        for (name, sink) in node.entries() {
+            specs.extend(self.build_one(name, sink, mistakes).await);
+        }
+        specs
+    }
+
+    async fn build_one(&mut self, name: &Located<String>, node: &Node, mistakes: &mut Problems) -> Option<SinkSpec> {
+        if name.value.is_empty() || name.value.contains('/') {
+            mistakes.add(name.position, "a sink's name cannot be empty or hold `/`");
+        }
+        // A missing key is then reported at the sink's name, not at whichever key comes first.
+        let mut options = Node { position: name.position, content: node.content.clone() };
+        let registry = &self.context.registry;
+        let names = registry.sinks().iter().map(|plugin| plugin.about.name);
+        let plugin = mistakes.keep(plugin_name(&options, "sink", names).and_then(|kind| registry.sink(&kind)))?;
+        repair::correct_shared_keys(&mut options, SinkKeys::NAMES, &(plugin.about.options)(), mistakes);
+        let shared: SinkKeys = repair::parse_leniently(&repair::split_off(&mut options, SinkKeys::NAMES), mistakes)?;
+        let leavers = shared.leavers.unwrap_or(self.leavers);
+        let zone = shared.timezone.map_or(self.context.zone.clone(), |zone| zone.0);
+        let context = SinkContext {
+            pipeline: Context { zone, ..self.context.clone() },
+            name: name.value.clone(),
+            feed: self.feed,
+            endless: self.endless,
+            leavers,
+            mapped: mapped_names(shared.fields.as_ref()),
+        };
+        match (&shared.sites, &shared.route) {
+            (Some(sites), None) => {
+                mistakes.add(sites.position, "`sites` needs a `route`, which gives each person's site")
+            }
+            (None, Some(route)) => {
+                mistakes.add(route.position, "`route` needs `sites`, the table of sites that it names")
+            }
+            _ => {}
+        }
+        let mut sites = match &shared.sites {
+            Some(table) => self.build_fleet(plugin, &options, table, &context, mistakes).await,
+            None => vec![self.build_site(plugin, None, options, context.clone(), mistakes)],
+        };
+        if sites.is_empty() {
+            sites.push(Site { name: None, zone: context.pipeline.zone, sink: Arc::new(Unbuilt) });
+        }
+        Some(SinkSpec {
+            name: name.clone(),
+            declared: plugin.fields,
+            fields: shared.fields,
+            filter: shared.filter,
+            leavers,
+            route: shared.route,
+            parallel: shared.parallel.map_or(SinkKeys::PARALLEL, usize::from),
+            sites,
+        })
+    }
+
+    async fn build_fleet(
+        &mut self,
+        plugin: &SinkPlugin,
+        options: &Node,
+        table: &Node,
+        context: &SinkContext,
+        mistakes: &mut Problems,
+    ) -> Vec<Site> {
+        let mut endpoints: Vec<(String, String)> = Vec::new();
+        let mut built = Vec::new();
+        for (name, mut keys) in sites::read(table, self.context, self.connects, mistakes).await {
+            let mut own = Problems::default();
+            let mut context = context.clone();
+            let zone = keys.remove("timezone").and_then(|zone| own.keep(zone.parse::<Option<Zone>>())?);
+            context.pipeline.zone = zone.map_or(context.pipeline.zone, |zone| zone.0);
+            let options = Node { position: name.position, ..sites::lay_over(options, &keys) };
+            if let Some(endpoint) = options.get("endpoint").or(options.get("path")).and_then(Node::as_text) {
+                let endpoint = endpoint.trim_end_matches('/').to_lowercase();
+                // Two sites on one system would each take the other's people for leavers.
+                if let Some((_, other)) = endpoints.iter().find(|(known, _)| *known == endpoint && self.connects) {
+                    own.add(name.position, format!("it writes to the same place as the site `{other}`"));
+                }
+                endpoints.push((endpoint, name.value.clone()));
+            }
+            built.push(self.build_site(plugin, Some(name.value.clone()), options, context, &mut own));
+            for problem in repair::without_echoes(own).err().iter().flat_map(Error::problems) {
+                match problem.position == name.position {
+                    true => mistakes.add(problem.position, format!("site `{}`: {}", name.value, problem.message)),
+                    false => mistakes.add(problem.position, &problem.message),
+                }
+            }
+        }
+        built
+    }
+
+    fn build_site(
+        &mut self,
+        plugin: &SinkPlugin,
+        name: Option<String>,
+        mut options: Node,
+        context: SinkContext,
+        mistakes: &mut Problems,
+    ) -> Site {
+        if !self.connects {
+            stand_in_for_unset_endpoint(&mut options);
+        }
+        let sink = repair::build_leniently(&options, mistakes, |options| (plugin.build)(options, &context));
+        let zone = context.pipeline.zone.clone();
+        let whole_name = name.as_ref().map_or(context.name.clone(), |site| format!("{}/{site}", context.name));
+        self.configured.push(Configured { name: whole_name, kind: plugin.about.name, options, context });
+        Site { name, zone, sink: sink.map_or_else(|| Arc::new(Unbuilt) as _, Arc::from) }
+    }
+}
+
+fn stand_in_for_unset_endpoint(options: &mut Node) {
+    if options.get("endpoint").and_then(Node::as_text).is_some_and(|endpoint| endpoint.contains("${")) {
+        options.remove("tls");
+        if let Content::Map(entries) = &mut options.content {
+            let endpoints = entries.iter_mut().filter(|(key, _)| key.value == "endpoint");
+            endpoints.for_each(|(_, node)| *node = super::scalar("https://example.invalid", node.position));
+        }
+    }
+}
+
+/// Stands in for a sink whose options are wrong, so that its fields can still be checked.
+struct Unbuilt;
+
+impl Sink for Unbuilt {
+    fn destination(&self) -> Result<Destination> {
+        Err(Error::stop("the sink's options are wrong"))
+    }
+}

@@ -1,0 +1,8 @@
+//! The `rosterflow` program.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    rosterflow::main(rosterflow::registry())
+}

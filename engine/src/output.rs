@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use arrow::datatypes::SchemaRef;
-use rosterflow_core::plugin::{Feed, Output, RowRef, Selection};
+use rosterflow_core::plugin::{Feed, Finding, Output, RowRef, Selection};
 use rosterflow_core::stream::{Keyed, Operation, Origin, Standing};
 use rosterflow_core::{Error, Field, Result};
 
@@ -167,8 +167,17 @@ impl OutputLane {
         Ok(())
     }
 
+    /// Whether a snapshot has rejected rows and no sound one. Yesterday's output is then better than an empty one.
+    fn has_only_rejects(&self) -> bool {
+        let has_rejects = self.round.rows.rejected > 0 || self.run.rejects.lock().upstream() > 0;
+        self.is_snapshot() && self.round.upserts == 0 && self.round.pieces.is_empty() && has_rejects
+    }
+
     /// Writes and commits the round, from its start again after a failure that may pass.
     pub async fn complete(&mut self) {
+        if self.failure.is_none() && self.has_only_rejects() {
+            return self.report.findings.push(Finding::warning("no row is sound, so the output is left as it was"));
+        }
         let is_idle = self.run.is_stream() && self.round.upserts == 0 && self.round.pieces.is_empty();
         if self.run.dry_run || self.failure.is_some() || is_idle {
             self.round.was_written = is_idle;

@@ -89,6 +89,11 @@ impl RejectLog {
             .map_err(|error| private_file::write_error(path, &error))
     }
 
+    /// How many rows were rejected before any sink.
+    pub fn upstream(&self) -> u64 {
+        self.upstream
+    }
+
     /// Makes the rejects so far durable.
     pub fn sync(&mut self) -> Result<()> {
         self.failure.clone().map_or(Ok(()), Err)?;

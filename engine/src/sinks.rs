@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
+use std::time::Instant;
 
 use rosterflow_core::plugin::{Destination, Feed};
 use rosterflow_core::stream::Keyed;
@@ -137,11 +138,25 @@ impl Sinks {
 
     /// Plans the round in every sink. Nothing is written.
     pub async fn plan(&mut self, absence: &Absence) {
+        if !self.run.dry_run {
+            self.wait_for_locks().await;
+        }
         let lanes = in_parallel(&mut self.lanes, |mut lane| async move {
             lane.first_plan().await;
             lane
         });
         tokio::join!(lanes, futures::future::join_all(self.outputs.iter_mut().map(|output| output.plan(absence))));
+    }
+
+    /// Takes the locks in one order, so that two workers never hold one each and wait for the other.
+    async fn wait_for_locks(&mut self) {
+        let (started, patience) = (Instant::now(), self.run.settings.retry.lock_wait.0);
+        let mut lanes: Vec<&mut Lane> = self.lanes.iter_mut().collect();
+        lanes.sort_by(|a, b| a.address.cmp(&b.address));
+        for lane in lanes {
+            // The lane's own plan reports a lock that it does not have.
+            let _ = lane.lock(patience.saturating_sub(started.elapsed())).await;
+        }
     }
 
     pub fn is_guarded(&self) -> bool {

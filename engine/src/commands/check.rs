@@ -8,7 +8,7 @@ use rosterflow_core::config::Problems;
 use rosterflow_core::plugin::Finding;
 use serde::Serialize;
 
-use crate::flow::{Flow, Recipe};
+use crate::flow::{Flow, Recipe, find_columns, is_missing_column};
 use crate::run::Run;
 use crate::sinks::Sinks;
 use crate::{Pipeline, RunKind, RunOptions, Store};
@@ -52,7 +52,7 @@ pub async fn check(pipeline: Pipeline, online: Option<&Store>) -> Result<Checked
         let note = Finding::note("column names were not checked, since the source cannot be read offline");
         return Ok(Checked { findings: vec![note], ..Checked::default() });
     }
-    let columns = source.schema().await?;
+    let columns = find_columns(&mut *source, &recipe, &run).await?;
     let flow = Flow::bind(&recipe, columns.clone()).await?;
     let mut sinks = Sinks::open(&run, &recipe.sinks, &flow.branches)?;
     let mut checked = Checked { columns: Some(columns), findings: source.findings(), probes: Vec::new() };
@@ -71,7 +71,7 @@ pub async fn check(pipeline: Pipeline, online: Option<&Store>) -> Result<Checked
 async fn check_without_columns(recipe: &Recipe) -> Result<()> {
     let Err(error) = Flow::bind(recipe, Arc::new(Schema::empty())).await else { return Ok(()) };
     let mut problems = Problems::default();
-    for problem in error.problems().iter().filter(|problem| !problem.message.contains("there is no column")) {
+    for problem in error.problems().iter().filter(|problem| !is_missing_column(problem)) {
         problems.add(problem.position, &problem.message);
     }
     if error.problems().is_empty() { Err(error) } else { problems.finish() }

@@ -125,7 +125,6 @@ async fn read_and_settle(
     report.incomplete = reader.incomplete();
     let (absence, tally) = (reader.absence(), reader.flow.tally);
     drop(reader);
-    // No row at all, or nothing but damage: either way an output must not be replaced by nothing.
     if run.settings.feed == Feed::Snapshot && tally.read == 0 {
         report.fail(Status::Guarded, EMPTY);
         return Ok(());

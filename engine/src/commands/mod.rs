@@ -17,7 +17,7 @@ use rosterflow_core::plugin::Feed;
 use rosterflow_core::{Error, Result};
 pub use undo::{plan_undo, undo};
 
-use crate::flow::{Flow, Recipe};
+use crate::flow::{Flow, Recipe, find_columns};
 use crate::report::Report;
 use crate::run::Run;
 use crate::sinks::Sinks;
@@ -45,7 +45,7 @@ async fn execute(pipeline: Pipeline, store: &Store, options: RunOptions, dry_run
     let kind = if is_endless { RunKind::Stream } else { RunKind::Load };
     let run = Run::new(kind, dry_run, recipe.settings.clone(), store, options);
     let mut report = run.report();
-    let Some(schema) = run.options.stop.run_until_cancelled(source.schema()).await else {
+    let Some(schema) = run.options.stop.run_until_cancelled(find_columns(&mut *source, &recipe, &run)).await else {
         return if is_endless { Ok(report) } else { Err(crate::run::interrupted()) };
     };
     let flow = Flow::bind_lean(&recipe, schema?).await?;

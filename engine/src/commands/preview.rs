@@ -11,7 +11,7 @@ use rosterflow_core::{Result, Value};
 use serde::Serialize;
 
 use super::load::Reader;
-use crate::flow::{Branch, Flow, Grouping, Recipe};
+use crate::flow::{Branch, Flow, Grouping, Recipe, find_columns};
 use crate::logic::access::Access;
 use crate::logic::event::settle_duplicates;
 use crate::mapping::field_value;
@@ -35,7 +35,7 @@ pub async fn preview(pipeline: Pipeline) -> Result<Preview> {
     let (mut source, recipe) = Recipe::split(pipeline);
     let kind = if source.is_endless() { RunKind::Stream } else { RunKind::Load };
     let run = Run::new(kind, true, recipe.settings.clone(), &Store::sqlite(""), RunOptions::default());
-    let flow = Flow::bind(&recipe, source.schema().await?).await?;
+    let flow = Flow::bind(&recipe, find_columns(&mut *source, &recipe, &run).await?).await?;
     let (schema, secret_columns, findings) = (flow.schema.clone(), flow.secret_columns.clone(), source.findings());
     Ok(Preview {
         schema,

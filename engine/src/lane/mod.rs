@@ -137,10 +137,10 @@ impl Lane {
         self.trouble = None;
     }
 
-    /// Tries once to plan the round and pass the guard. It writes nothing.
+    /// Tries once to plan the round and pass the guard. It writes nothing, and does not wait for the lock.
     pub async fn first_plan(&mut self) {
         let _slot = self.slots.clone().acquire_owned().await;
-        let planned = self.lock_and_plan().await;
+        let planned = self.lock_and_plan(Duration::ZERO).await;
         self.note(planned);
     }
 
@@ -176,7 +176,7 @@ impl Lane {
     /// Plans if need be and applies, without waiting or trying again after a failure.
     pub async fn attempt(&mut self, is_planned: bool) -> Result<()> {
         if !is_planned {
-            self.lock_and_plan().await?;
+            self.lock_and_plan(self.run.settings.retry.lock_wait.0).await?;
         }
         // A refusal may leave a removal of access to be planned and written.
         while self.trouble.is_none() && !self.apply().await? {
@@ -204,8 +204,8 @@ impl Lane {
         self.run.back_off(backoff, &self.id.lane, error, self.run.is_stream()).await
     }
 
-    async fn lock_and_plan(&mut self) -> Result<()> {
-        if !self.run.dry_run && !self.lock(self.run.settings.retry.lock_wait.0).await? {
+    async fn lock_and_plan(&mut self, patience: Duration) -> Result<()> {
+        if !self.run.dry_run && !self.lock(patience).await? {
             let busy = format!("another run is writing to {} and holds its lock; wait for it to end", self.address);
             return Err(if self.run.is_stream() { Error::retry(busy) } else { Error::stop(busy) });
         }

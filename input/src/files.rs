@@ -20,19 +20,25 @@ pub struct Location {
     folder: PathBuf,
     written: PathBuf,
     extensions: &'static [&'static str],
+    copy: Option<Arc<File>>,
 }
 
 impl Location {
     /// In a folder, only files with one of `extensions` are read. An empty one stands for files that have none.
     pub fn new(context: &Context, written: &Path, extensions: &'static [&'static str]) -> Self {
-        Self { folder: context.folder.clone(), written: written.to_owned(), extensions }
+        Self { folder: context.folder.clone(), written: written.to_owned(), extensions, copy: None }
+    }
+
+    /// A file that the source has written itself, under the name that messages should use.
+    pub fn of_copy(name: &str, file: File) -> Self {
+        Self { folder: PathBuf::new(), written: name.into(), extensions: &[], copy: Some(Arc::new(file)) }
     }
 
     /// Finds the files, in the order of their names. There is at least one.
     pub fn list(&self) -> Result<Listing> {
         let mut listing = Listing { location: self.clone(), inputs: Vec::new(), skipped: Vec::new() };
-        if self.written == Path::new("-") {
-            listing.inputs.push(Input { name: "standard input".into(), below: PathBuf::new(), place: Place::Stdin });
+        if let Some(place) = self.copy.clone().map(Place::Copy).or(self.is_stdin().then_some(Place::Stdin)) {
+            listing.inputs.push(Input { name: self.to_string().into(), below: PathBuf::new(), place });
             return Ok(listing);
         }
         let path = self.folder.join(&self.written);
@@ -67,6 +73,10 @@ impl Location {
         Ok((root, matches))
     }
 
+    fn is_stdin(&self) -> bool {
+        self.written == Path::new("-")
+    }
+
     fn name_of(&self, path: &Path) -> Arc<str> {
         let shown = if self.written.is_absolute() { path } else { relative(path, &self.folder) };
         printable(&shown.to_string_lossy()).into()
@@ -75,7 +85,7 @@ impl Location {
 
 impl std::fmt::Display for Location {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        if self.written == Path::new("-") { f.write_str("standard input") } else { self.written.display().fmt(f) }
+        if self.is_stdin() { f.write_str("standard input") } else { self.written.display().fmt(f) }
     }
 }
 

@@ -5,6 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use futures::StreamExt;
+use rosterflow_core::plugin::Feed;
 use rosterflow_core::stream::{Batch, Completeness, Item, ItemStream, Origin, Sender, channel};
 use rosterflow_core::{Error, Result};
 
@@ -17,9 +18,17 @@ thread_local! {
 }
 
 /// Where a reader's thread puts what it has read. Its methods fail once nobody listens, which ends the reader.
-pub struct Outlet(Sender<Result<Item>>);
+pub struct Outlet {
+    sender: Sender<Result<Item>>,
+    feed: Option<Feed>,
+}
 
 impl Outlet {
+    /// Whether an absent cell leaves the target alone. In a snapshot it would be taken for null.
+    pub fn takes_partial_rows(&self) -> bool {
+        self.feed != Some(Feed::Snapshot)
+    }
+
     pub fn rows(&self, batch: Batch) -> Result<()> {
         self.send(Item::Rows(batch))
     }
@@ -30,20 +39,21 @@ impl Outlet {
 
     fn send(&self, item: Item) -> Result<()> {
         let bytes = item.bytes();
-        self.0.blocking_send(Ok(item), bytes).then_some(()).ok_or_else(|| Error::stop("reading was stopped"))
+        self.sender.blocking_send(Ok(item), bytes).then_some(()).ok_or_else(|| Error::stop("reading was stopped"))
     }
 }
 
 /// Streams what `read` puts out, and then its verdict. A panic in it becomes an error about `what`.
 pub(crate) fn stream_from_thread(
     what: String,
+    feed: Option<Feed>,
     read: impl FnOnce(&Outlet) -> Result<Completeness> + Send + 'static,
 ) -> Result<ItemStream> {
     let (sender, receiver) = channel(READ_AHEAD);
     spawn(move || {
-        let outlet = Outlet(sender);
+        let outlet = Outlet { sender, feed };
         let verdict = contain(&what, || read(&outlet));
-        outlet.0.blocking_send(verdict.map(Item::End), 1);
+        outlet.sender.blocking_send(verdict.map(Item::End), 1);
     })?;
     Ok(receiver.boxed())
 }
@@ -86,7 +96,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_decoder_that_panics_gives_an_error() {
-        let mut stream = stream_from_thread("staff.parquet".into(), |_| panic!("index out of bounds")).unwrap();
+        let mut stream = stream_from_thread("staff.parquet".into(), None, |_| panic!("index out of bounds")).unwrap();
         let error = stream.next().await.unwrap().err().unwrap();
         assert_eq!(error.message(), "staff.parquet is damaged and cannot be decoded; export or copy it again");
     }

@@ -1,0 +1,310 @@
+//! Reading LDIF files in two passes: one for the columns and the change records, and one for the rows.
+
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use rosterflow_core::plugin::Finding;
+use rosterflow_core::stream::{Completeness, Origin};
+use rosterflow_core::text::{count, printable};
+use rosterflow_core::{Error, Result};
+use rosterflow_input::{Encoding, Input, Listing, Outlet, Stamp, Survey, Text, limits};
+
+use super::changes::{Change, Changes, Fate, entry_named};
+use super::paragraphs::{Paragraph, Paragraphs};
+use super::record::{Damage, Record, parse};
+use crate::entry::Entry;
+use crate::table::{Census, Extent, Plan, Rows, Wishes};
+
+/// What origins show.
+#[derive(Clone, Copy)]
+pub(crate) enum Naming {
+    Lines,
+    /// For a copy of a search, whose lines mean nothing to anyone.
+    Dns,
+}
+
+/// How to read a set of LDIF files.
+pub(crate) struct Feed {
+    pub wishes: Wishes,
+    pub encoding: Option<Encoding>,
+    pub naming: Naming,
+    /// What is already known about the files, and why they are incomplete if they are.
+    pub findings: Vec<Finding>,
+    pub shortfall: Option<String>,
+}
+
+impl Feed {
+    pub fn survey(self, listing: Listing) -> Result<Survey> {
+        let Self { wishes, encoding, naming, mut findings, shortfall } = self;
+        let (listing, mut census) = (listing.rewindable()?, Census::new(wishes));
+        let first_passes =
+            listing.inputs().iter().map(|input| first_pass(input, encoding, naming, &mut census, &mut findings));
+        let first_passes = first_passes.collect::<Result<Vec<_>>>()?;
+        let plan = census.plan(&mut findings);
+        let (schema, rows) = (plan.schema.clone(), plan.rows);
+        if let Some(reason) = first_passes.iter().map(|pass| pass.emptiness.clone()).collect::<Option<Vec<_>>>()
+            && schema.fields().len() == 1
+        {
+            return Err(Error::stop(shortfall.unwrap_or_else(|| reason.join("; "))));
+        }
+        let survey = Survey::new(schema, findings, move |schema, outlet| {
+            let mut first_passes = first_passes.into_iter();
+            let completeness = listing.read_each(|input| {
+                let Some(FirstPass { stamp, changes, .. }) = first_passes.next() else { return Ok(None) };
+                let text = Text::open(input, encoding)?.since(stamp.as_ref());
+                SecondPass::new(&plan, &schema, changes, naming, input, outlet).read(text)
+            })?;
+            Ok(shortfall.map_or(completeness, Completeness::Incomplete))
+        });
+        Ok(survey.with_expected_rows(rows))
+    }
+}
+
+/// Parses a file's records, and works out whether they are all there.
+struct Records {
+    paragraphs: Paragraphs,
+    /// The attribute with which the previous entry ended.
+    last_attribute: Option<String>,
+    shortfall: Option<String>,
+    awaits_result: bool,
+    is_empty: bool,
+}
+
+/// A record with the line on which it starts.
+type Placed = (u64, Result<Record, Damage>);
+
+impl Records {
+    fn new(text: Text) -> Self {
+        Self {
+            paragraphs: Paragraphs::new(text),
+            last_attribute: None,
+            shortfall: None,
+            awaits_result: true,
+            is_empty: true,
+        }
+    }
+
+    fn text(&self) -> &Text {
+        self.paragraphs.text()
+    }
+
+    fn next(&mut self) -> Result<Option<(Placed, Paragraph)>> {
+        let Some(paragraph) = self.paragraphs.next()? else { return Ok(None) };
+        let line = paragraph.lines.first().map_or(0, |first| first.number);
+        let mut record = parse(&paragraph.lines, self.text());
+        let name = self.text().name().clone();
+        if paragraph.is_last
+            && matches!(record, Ok(Record::Entry(_) | Record::Change { .. }))
+            && self.is_cut(&paragraph, &record)
+        {
+            record = Err((line, "the file is cut off in this entry".into()));
+        }
+        self.awaits_result = match &record {
+            Ok(Record::Outcome { has_more_pages, .. }) => *has_more_pages,
+            _ => true,
+        };
+        let trouble = match &record {
+            Ok(Record::Outcome { failure: Some(result), .. }) => Some(search_failure(&name, result)),
+            Ok(Record::Outcome { .. }) => None,
+            Err((at, reason)) => {
+                Some(format!("{name} line {at}: {reason}")).filter(|_| paragraph.is_last || !starts_entry(&paragraph))
+            }
+            Ok(_) => {
+                paragraph.is_unfinished.then(|| format!("{name} does not end with a line end, so it may be cut off"))
+            }
+        };
+        self.shortfall = self.shortfall.take().or(trouble);
+        self.is_empty &= !matches!(record, Ok(Record::Entry(_) | Record::Change { .. }));
+        if let Ok(Record::Entry(entry)) = &record {
+            self.last_attribute = entry.attributes.last().map(|attribute| attribute.name.clone());
+        }
+        Ok(Some(((line, record), paragraph)))
+    }
+
+    /// Exports end every line. A file typed by hand may not, but then its last entry ends as the one before it does.
+    fn is_cut(&self, last: &Paragraph, record: &Result<Record, Damage>) -> bool {
+        let ends_as_usual = match (record, &self.last_attribute) {
+            (Ok(Record::Entry(entry)), Some(usual)) => entry.attributes.last().is_some_and(|own| own.name == *usual),
+            _ => last.lines.len() > 1,
+        };
+        self.text().shortfall().is_some() || self.paragraphs.promises_result || (last.is_unfinished && !ends_as_usual)
+    }
+
+    fn shortfall(&self) -> Option<String> {
+        let name = self.text().name();
+        let lacks_result = self.paragraphs.promises_result && self.awaits_result;
+        (self.text().shortfall().or(self.shortfall.as_ref()).cloned())
+            .or(lacks_result.then(|| format!("{name} is cut off: it ends before ldapsearch's final `result:` line")))
+            .or(self.is_empty.then(|| format!("{name} is empty: it has no entries")))
+    }
+}
+
+fn starts_entry(paragraph: &Paragraph) -> bool {
+    paragraph.lines.first().and_then(|line| line.bytes.get(..3)).is_some_and(|name| name.eq_ignore_ascii_case(b"dn:"))
+}
+
+fn search_failure(file: &str, result: &str) -> String {
+    match result.starts_with("\"4 ") {
+        true => {
+            format!("{file} stops at the server's size limit ({result}); export it in pages, with `-E pr=500/noprompt`")
+        }
+        false => format!("{file} is from a search that failed with {result}"),
+    }
+}
+
+struct FirstPass {
+    stamp: Option<Stamp>,
+    changes: Changes,
+    /// Why the file has no entries, if it has none.
+    emptiness: Option<String>,
+}
+
+fn first_pass(
+    input: &Input,
+    encoding: Option<Encoding>,
+    naming: Naming,
+    census: &mut Census,
+    findings: &mut Vec<Finding>,
+) -> Result<FirstPass> {
+    let text = Text::open(input, encoding)?;
+    let (name, stamp) = (input.name(), text.stamp());
+    let (mut records, mut changes, mut referrals) = (Records::new(text), Changes::default(), 0);
+    while let Some(((line, record), paragraph)) = records.next()? {
+        match record {
+            Ok(Record::Entry(entry)) => {
+                census.add(&entry);
+                changes.note_entry(&entry.dn, line);
+            }
+            Ok(Record::Change { dn, change }) => {
+                census.add_changed(&touched(&dn, &change));
+                changes.note(&dn, line, change);
+            }
+            Ok(Record::Referral) => referrals += 1,
+            Ok(Record::Outcome { .. } | Record::Nothing) => {}
+            Err(_) => {
+                if let Some(Ok(Record::Entry(named))) =
+                    paragraph.lines.get(..1).map(|first| parse(first, records.text()))
+                {
+                    changes.note_damage(&named.dn, line);
+                }
+            }
+        }
+        if census.attributes() > limits::COLUMNS {
+            return Err(limits::refuse_columns(name));
+        }
+    }
+    if matches!(naming, Naming::Lines) {
+        findings.push(Finding::note(format!("{name}: LDIF, {}", records.text().describe())));
+    }
+    if referrals > 0 {
+        findings.push(Finding::note(format!("{name}: {} not followed", count(referrals, "referral", "referrals"))));
+    }
+    Ok(FirstPass { stamp, changes, emptiness: records.shortfall().filter(|_| records.is_empty) })
+}
+
+/// The attributes that a change names.
+fn touched(dn: &str, change: &Change) -> Entry {
+    let mut entry = entry_named(if let Change::Rename { name, .. } = change { name } else { dn }.to_owned());
+    if let Change::Modify(modifications) = change {
+        entry.attributes.extend(modifications.iter().map(|modification| modification.attribute.clone()));
+    }
+    entry
+}
+
+struct SecondPass<'a> {
+    plan: &'a Plan,
+    rows: Rows<'a>,
+    changes: Changes,
+    naming: Naming,
+    file: Arc<str>,
+    outlet: &'a Outlet,
+    has_orphans: bool,
+}
+
+impl<'a> SecondPass<'a> {
+    fn new(
+        plan: &'a Plan,
+        schema: &SchemaRef,
+        changes: Changes,
+        naming: Naming,
+        input: &Input,
+        outlet: &'a Outlet,
+    ) -> Self {
+        let (rows, file) = (Rows::new(plan, schema.clone()), input.name().clone());
+        Self { plan, rows, changes, naming, file, outlet, has_orphans: false }
+    }
+
+    fn read(mut self, text: Text) -> Result<Option<String>> {
+        let mut records = Records::new(text);
+        while let Some(((line, record), _)) = records.next()? {
+            match record {
+                Ok(Record::Entry(entry)) => self.entry(entry, line)?,
+                Ok(Record::Change { dn, change }) if self.changes.is_waiting(&dn, line) => {
+                    self.orphan(dn, &change, line)?
+                }
+                Ok(_) => {}
+                Err((at, reason)) => self.outlet.unreadable(self.origin(at, "an entry"), reason)?,
+            }
+            if self.rows.is_full() {
+                self.flush()?;
+            }
+        }
+        self.flush()?;
+        let orphans = self.has_orphans.then(|| {
+            format!(
+                "{} changes entries that it does not list; if it holds only changes, set `feed: changes`",
+                self.file
+            )
+        });
+        Ok(records.shortfall().or(orphans))
+    }
+
+    fn entry(&mut self, mut entry: Entry, line: u64) -> Result<()> {
+        let fate = self.changes.apply(&mut entry, Extent::Whole, line);
+        let origin = self.origin(line, &entry.dn);
+        match fate {
+            _ if !self.plan.takes(&entry) => {}
+            Fate::Row(extent) => self.rows.push(&entry, extent, origin),
+            Fate::Replaced => {}
+            Fate::Unknown(reason) => self.outlet.unreadable(origin, reason)?,
+        }
+        Ok(())
+    }
+
+    /// A change to an entry that the file does not list. It is a row if it tells whose entry that is.
+    fn orphan(&mut self, dn: String, change: &Change, line: u64) -> Result<()> {
+        let (mut entry, kind) = (entry_named(dn), change.name());
+        let (origin, named_before) = (self.origin(line, &entry.dn), entry.clone());
+        let refusal = match self.changes.apply(&mut entry, Extent::Partial, line - 1) {
+            Fate::Replaced => return Ok(()),
+            Fate::Unknown(reason) => reason,
+            Fate::Row(Extent::Partial) if !self.outlet.takes_partial_rows() => {
+                format!("this `{kind}` is for an entry that the file does not list, which needs `feed: changes`")
+            }
+            Fate::Row(_) if !self.plan.has_key(&entry) => {
+                format!("this `{kind}` is for an entry that the file does not list, and its DN does not give the key")
+            }
+            Fate::Row(_) if self.plan.key_differs(&named_before, &entry) => {
+                format!("this `{kind}` changes the key of an entry that the file does not list")
+            }
+            Fate::Row(extent) => {
+                self.rows.push(&entry, extent, origin);
+                self.has_orphans |= !self.outlet.takes_partial_rows();
+                return Ok(());
+            }
+        };
+        self.has_orphans |= !self.outlet.takes_partial_rows();
+        self.outlet.unreadable(origin, refusal)
+    }
+
+    fn origin(&self, line: u64, dn: &str) -> Origin {
+        match self.naming {
+            Naming::Lines => Origin::Line { file: self.file.clone(), line },
+            Naming::Dns => Origin::Named(printable(dn).into()),
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.rows.finish()?.map_or(Ok(()), |batch| self.outlet.rows(batch))
+    }
+}

@@ -25,8 +25,14 @@ pub trait Source: Send {
         false
     }
 
-    /// Finds the columns, reading as little as it can. It is called once, before [`read`](Self::read).
+    /// Finds the columns, reading as little as it can. It is called before [`read`](Self::read).
     async fn schema(&mut self) -> Result<SchemaRef>;
+
+    /// Called while the pipeline names columns that an endless source has not given. One that only sampled looks
+    /// further and returns all its columns again, or `None` if it has no more. It may wait for rows if `may_wait`.
+    async fn widen(&mut self, _missing: &[String], _may_wait: bool) -> Result<Option<SchemaRef>> {
+        Ok(None)
+    }
 
     /// What it detected or would warn of. It is called after [`schema`](Self::schema).
     fn findings(&self) -> Vec<Finding> {

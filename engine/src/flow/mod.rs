@@ -2,6 +2,7 @@
 
 mod branch;
 mod carry;
+mod columns;
 mod routed;
 mod secrets;
 
@@ -10,6 +11,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 pub(crate) use branch::{Branch, Mapped};
+pub(crate) use columns::{find_columns, is_missing_column};
 use rosterflow_core::config::{Node, Problems, Sql};
 use rosterflow_core::convert::{ColumnTypes, to_keys};
 use rosterflow_core::plugin::{Dialect, Expression, Feed, Reading, Scope, Source, Stage, Transform};
@@ -141,6 +143,9 @@ impl Flow {
         }
         problems.finish()?;
 
+        for (index, scope) in scopes.iter().enumerate() {
+            scope.precede(scopes[index + 1..].iter().chain([&last]));
+        }
         let secret_columns = secrets::trace(recipe, &scopes[1..], &schema);
         let is_used = |name: &&String| last.is_used(name) || scopes.iter().any(|scope| scope.is_used(name));
         let used = source_schema.fields().iter().map(|field| field.name()).filter(is_used).cloned().collect();

@@ -82,7 +82,7 @@ impl Evidence {
                 field.set_data_type(spec.data_type());
             }
         }
-        if (self.has_single_keys || self.is_empty()) && !key.is_empty() {
+        if self.has_single_keys || (self.is_empty() && !declared.is_empty()) {
             columns.add(key, DataType::Utf8);
         }
         Arc::new(Schema::new(columns.fields))

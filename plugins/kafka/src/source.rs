@@ -1,14 +1,17 @@
 //! The `kafka` source.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use async_trait::async_trait;
+use futures::StreamExt;
 use rosterflow_core::config::{Node, Problems};
 use rosterflow_core::convert::Columns;
-use rosterflow_core::plugin::{Context, Finding, Reading, Source};
-use rosterflow_core::stream::ItemStream;
+use rosterflow_core::plugin::{Context, Finding, Reading, Severity, Source};
+use rosterflow_core::stream::{Completeness, Item, ItemStream};
 use rosterflow_core::text::count;
 use rosterflow_core::{Error, Result};
 
@@ -23,6 +26,8 @@ use crate::settings::{self, Cluster, Written};
 use crate::stream::Decoding;
 
 const SAMPLE_SIZE: usize = 1000;
+const WIDER_SAMPLE_SIZE: usize = 100_000;
+const EMPTY_TOPIC_WAIT: Duration = Duration::from_millis(500);
 const INSTANCE_ID: &str = "group.instance.id";
 
 pub(crate) fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
@@ -80,6 +85,29 @@ struct Survey {
     /// `None` if there is no such topic.
     partitions: Option<Vec<i32>>,
     findings: Vec<Finding>,
+    /// No message or schema has shown a column.
+    is_blind: bool,
+    /// A larger sample would show no more.
+    is_final: bool,
+    is_empty: bool,
+    /// Some columns were taken on trust, so no message may be read with them.
+    is_assumed: bool,
+}
+
+impl Survey {
+    /// An empty topic has nothing to check names against, and a run that should end has nothing to read in it.
+    fn assume(&mut self, missing: &[String]) -> Option<SchemaRef> {
+        let new: BTreeSet<&String> = missing.iter().filter(|name| self.schema.index_of(name).is_err()).collect();
+        if !self.is_empty || new.is_empty() {
+            return None;
+        }
+        if !std::mem::replace(&mut self.is_assumed, true) {
+            self.findings.push(Finding::warning("the topic is empty, so only the names under `columns` were checked"));
+        }
+        let new = new.into_iter().map(|name| Arc::new(Field::new(name, DataType::Utf8, true)));
+        self.schema = Arc::new(Schema::new(self.schema.fields().iter().cloned().chain(new).collect::<Vec<_>>()));
+        Some(self.schema.clone())
+    }
 }
 
 impl Topic {
@@ -90,7 +118,28 @@ impl Topic {
         let latest = self.decoder.latest_row(&self.name, self.cluster.timeout).await?;
         let evidence = Evidence::gather(&sample.messages, &self.decoder, latest);
         let findings = self.remarks(&sample, &evidence);
-        Ok(Survey { schema: evidence.schema(&self.declared, &self.key), partitions: sample.partitions, findings })
+        Ok(Survey {
+            schema: evidence.schema(&self.declared, &self.key),
+            partitions: sample.partitions,
+            findings,
+            is_blind: evidence.is_empty(),
+            is_empty: sample.messages.is_empty() && evidence.is_empty(),
+            is_assumed: false,
+            is_final: sample.whole || size == WIDER_SAMPLE_SIZE,
+        })
+    }
+
+    async fn first_messages(&mut self) -> Result<Survey> {
+        let warnings = self.findings().into_iter().filter(|finding| finding.severity == Severity::Warning);
+        warnings.for_each(|finding| tracing::warn!("{}", finding.message));
+        tracing::warn!("waiting for the first message in `{}`, since `columns` does not list every column", self.name);
+        loop {
+            tokio::time::sleep(EMPTY_TOPIC_WAIT).await;
+            let survey = self.survey(SAMPLE_SIZE).await?;
+            if !survey.is_blind {
+                return Ok(survey);
+            }
+        }
     }
 
     fn remarks(&self, sample: &Sample, evidence: &Evidence) -> Vec<Finding> {
@@ -135,12 +184,22 @@ impl Source for Topic {
         Ok(self.survey.insert(survey).schema.clone())
     }
 
+    async fn widen(&mut self, missing: &[String], may_wait: bool) -> Result<Option<SchemaRef>> {
+        let Some(&Survey { is_blind, is_final, .. }) = self.survey.as_ref() else { return Ok(None) };
+        let survey = match (is_final, is_blind && may_wait) {
+            (false, _) => self.survey(WIDER_SAMPLE_SIZE).await?,
+            (true, true) => self.first_messages().await?,
+            (true, false) => return Ok(self.survey.as_mut().and_then(|survey| survey.assume(missing))),
+        };
+        Ok(Some(self.survey.insert(survey).schema.clone()))
+    }
+
     fn findings(&self) -> Vec<Finding> {
         self.survey.iter().flat_map(|survey| survey.findings.clone()).collect()
     }
 
     async fn read(mut self: Box<Self>, reading: Reading) -> Result<ItemStream> {
-        let Survey { mut schema, partitions, .. } = match self.survey.take() {
+        let Survey { mut schema, partitions, is_assumed, .. } = match self.survey.take() {
             Some(survey) => survey,
             None => self.survey(SAMPLE_SIZE).await?,
         };
@@ -149,6 +208,9 @@ impl Source for Topic {
                 "there is no topic `{}` at {}; check `topic`",
                 self.name, self.cluster.brokers
             )));
+        }
+        if is_assumed {
+            return Ok(futures::stream::iter([Ok(Item::End(Completeness::Complete))]).boxed());
         }
         if let Some(columns) = &reading.columns {
             schema = schema.project(columns)?.into();

@@ -86,6 +86,9 @@ impl Poller {
         }
         let gathered = self.gather(if self.paused { Duration::ZERO } else { POLL_WAIT })?;
         let all_taken = self.hand_over(if self.paused { POLL_WAIT } else { PATIENCE });
+        if !all_taken && !self.paused {
+            tracing::info!("pausing `{}` until the sinks have caught up", self.group.topic);
+        }
         if (!all_taken || self.is_winding_down()) && (gathered || !self.paused) {
             self.pause();
         }

@@ -64,7 +64,10 @@ fn a_tombstone_takes_its_person_from_any_form_of_key() {
         assert_eq!(decode("columns: {id: integer}", &[(Some(key), None)]), [json!({"id": 7, "$delete": true})]);
     }
     let long = 7_i64.to_be_bytes();
-    assert_eq!(decode("key_format: integer", &[(Some(&long), None)]), [json!({"id": "7", "$delete": true})]);
+    assert_eq!(
+        decode("key_format: integer\ncolumns: {id: text}", &[(Some(&long), None)]),
+        [json!({"id": "7", "$delete": true})]
+    );
     for key in [None, Some(&long[..])] {
         assert!(decode("", &[(key, None)])[0]["$unreadable"].is_string());
     }
@@ -73,7 +76,7 @@ fn a_tombstone_takes_its_person_from_any_form_of_key() {
 #[test]
 fn what_only_resembles_a_tombstone_is_poison_and_keeps_its_key() {
     for value in ["", "null", "[]", "{\"pin\":\"4711\"", "4711"] {
-        let rows = decode("", &[keyed("7", value)]);
+        let rows = decode("columns: {id: text}", &[keyed("7", value)]);
         assert_eq!((&rows[0]["id"], &rows[0]["$delete"]), (&json!("7"), &Value::Null));
         assert!(!rows[0]["$fault"].as_str().unwrap().contains("4711"));
     }
@@ -82,7 +85,10 @@ fn what_only_resembles_a_tombstone_is_poison_and_keeps_its_key() {
 #[test]
 fn a_delete_event_trusts_named_key_columns_over_an_old_row_of_placeholders() {
     let delete = r#"{"op":"d","before":{"id":0,"name":""},"after":null}"#;
-    let rows = decode("envelope: debezium", &[keyed(r#"{"id":7}"#, delete), (Some(br#"{"id":7}"#), None)]);
+    let rows = decode(
+        "envelope: debezium\ncolumns: {id: text}",
+        &[keyed(r#"{"id":7}"#, delete), (Some(br#"{"id":7}"#), None)],
+    );
     assert_eq!(rows, [json!({"id": "7", "$delete": true})]);
 }
 

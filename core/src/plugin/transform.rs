@@ -1,7 +1,7 @@
 //! Transforms: what happens to rows between the source and the sinks.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
@@ -52,11 +52,12 @@ pub struct Scope {
     pub feed: Feed,
     dialect: Arc<dyn Dialect>,
     used: Arc<Mutex<BTreeSet<String>>>,
+    used_later: Arc<OnceLock<BTreeSet<String>>>,
 }
 
 impl Scope {
     pub fn new(schema: SchemaRef, key: Located<String>, zone: TimeZone, feed: Feed, dialect: Arc<dyn Dialect>) -> Self {
-        Self { schema, key, zone, feed, dialect, used: Arc::default() }
+        Self { schema, key, zone, feed, dialect, used: Arc::default(), used_later: Arc::default() }
     }
 
     /// The scope of the next stage.
@@ -87,6 +88,16 @@ impl Scope {
     /// Whether any stage has asked for a column of this name.
     pub fn is_used(&self, name: &str) -> bool {
         self.used.lock().contains(name)
+    }
+
+    /// Whether a later stage or a sink reads a column of this name. Until all are bound, any of them may.
+    pub fn is_used_later(&self, name: &str) -> bool {
+        self.used_later.get().is_none_or(|names| names.contains(name))
+    }
+
+    /// Tells the stage what those after it have asked for. The engine calls it once they are all bound.
+    pub fn precede<'a>(&self, later: impl IntoIterator<Item = &'a Scope>) {
+        self.used_later.get_or_init(|| later.into_iter().flat_map(|scope| scope.used.lock().clone()).collect());
     }
 
     fn note(&self, index: usize) {

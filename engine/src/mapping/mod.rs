@@ -131,7 +131,7 @@ fn bind_plain(field: &Field, node: &Node, scope: &Scope) -> Result<(Input, Conve
     let input = Input::bind(node, scope)?;
     let given = input.expression.data_type();
     let converter = Converter::new(field, [given], scope);
-    if converter.needed.is_some() && given.is_null() {
+    if converter.needed.is_some() && given.is_null() && input.expression.inputs().is_empty() {
         return Err(node.error(format!("`{}` cannot be null, which would reject every row", field.name)));
     }
     input.check(given, &converter, scope)?;

@@ -7,22 +7,15 @@ use arrow::compute::kernels::numeric;
 use arrow::datatypes::{DataType, Decimal128Type, Int32Type, IntervalDayTime, IntervalDayTimeType, IntervalUnit, i256};
 use arrow::error::ArrowError;
 use datafusion_common::ScalarValue;
-use datafusion_expr::{Expr, Operator};
+use datafusion_expr::Operator;
 use rosterflow_core::convert::{DECIMAL, DECIMAL_PLACES, WALL_CLOCK};
 
-use super::kernel::{is_span_or_time, kernel, misfit};
+use super::kernel::{is_span_or_time, misfit};
 use super::lower::{Lowering, arrow_cast, operation};
 use super::step::Step;
 use super::{Mistake, isolate};
 
 impl Lowering<'_> {
-    pub fn negative(&self, operand: Step) -> Result<Step, Mistake> {
-        if is_span_or_time(operand.data_type()) {
-            return kernel("`-`", vec![operand], |mut operands| Expr::Negative(Box::new(operands.remove(0))));
-        }
-        self.arithmetic(Step::constant(0_i64.into()), Operator::Minus, operand)
-    }
-
     pub fn arithmetic(&self, left: Step, operator: Operator, right: Step) -> Result<Step, Mistake> {
         use DataType::{Date32, Int64, Timestamp};
         let adds = matches!(operator, Operator::Plus | Operator::Minus);
@@ -62,7 +55,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// Moves a date or time by an interval or a number of days. The year 9999 means never, and stays where it is.
+    /// Moves a date or time by an interval or a number of days.
     fn shift(&self, moment: Step, operator: Operator, amount: Step) -> Result<Step, Mistake> {
         let amount = if is_span_or_time(amount.data_type()) { amount } else { self.days(amount)? };
         let whole_days = match amount.as_constant() {
@@ -73,8 +66,13 @@ impl Lowering<'_> {
         };
         let stays_date = whole_days && !matches!(moment.data_type(), DataType::Timestamp(..));
         let moment = self.convert(moment, if stays_date { &DataType::Date32 } else { &WALL_CLOCK })?;
+        self.unless_never(moment.clone(), operation(operator, vec![moment, amount])?)
+    }
+
+    /// The year 9999 means never, and stays where it is.
+    pub fn unless_never(&self, moment: Step, moved: Step) -> Result<Step, Mistake> {
         let never = self.compare(moment.clone(), Operator::GtEq, Step::constant("9999-01-01".into()))?;
-        self.choice(vec![never], vec![moment.clone(), operation(operator, vec![moment, amount])?])
+        self.choice(vec![never], vec![moment, moved])
     }
 
     fn days(&self, count: Step) -> Result<Step, Mistake> {

@@ -45,6 +45,10 @@ impl Lowering<'_> {
             ("array_concat", _) => call(self.alike(self.as_lists(arguments)?)?),
             ("concat" | "concat_ws", _) => call(self.convert_all(arguments, &DataType::Utf8)?),
             ("get_field", [value, names @ ..]) => names.iter().try_fold(value.clone(), member),
+            ("date_trunc", [unit, time]) => {
+                let time = self.convert(time.clone(), &WALL_CLOCK)?;
+                self.unless_never(time.clone(), call(vec![unit.clone(), time])?)
+            }
             ("to_local_time", [time]) => self.convert(time.clone(), &WALL_CLOCK),
             ("to_unixtime", [time]) => call(vec![self.convert(time.clone(), &instant_type(self.zone))?]),
             (_, [value, formats @ ..]) if name == "to_date" || epoch_unit(name).is_some() => {
@@ -148,6 +152,9 @@ fn epoch_unit(function: &str) -> Option<&'static str> {
 
 /// `value.name`, of a struct or of each struct in a list.
 fn member(value: Step, name: &Step) -> Result<Step, Mistake> {
+    if value.data_type().is_null() {
+        return Ok(value);
+    }
     let (DataType::Struct(members), Some(name)) = (item_type(value.data_type()), name.as_constant_text()) else {
         return Err(format!("only a struct has members, and this is {}", describe(value.data_type())));
     };

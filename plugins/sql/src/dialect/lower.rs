@@ -33,7 +33,7 @@ impl Lowering<'_> {
             Expr::Literal(value, _) => self.for_stream(Step::constant(value.clone())),
             Expr::Alias(alias) => self.step(&alias.expr),
             Expr::BinaryExpr(BinaryExpr { left, op, right }) => self.binary(self.step(left)?, *op, self.step(right)?),
-            Expr::Negative(operand) => self.negative(self.step(operand)?),
+            Expr::Negative(operand) => same_form("`-`", expr, vec![self.step(operand)?]),
             Expr::Not(operand)
             | Expr::IsTrue(operand)
             | Expr::IsFalse(operand)

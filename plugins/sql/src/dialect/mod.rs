@@ -43,8 +43,7 @@ impl Dialect for SqlDialect {
         let compiled = if syntax::is_bare_name(text) {
             column(text, schema).map_err(|mistake| mistake + &syntax::constant_hint(text))
         } else {
-            // YAML takes the quotes off `"First Name"`, which leaves a name that is no SQL.
-            on_large_stack(|| planned(text, schema, zone))?.or_else(|mistake| column(text, schema).or(Err(mistake)))
+            on_large_stack(|| planned(text, schema, zone))?
         };
         compiled.map(|compiled| Arc::new(compiled) as _).map_err(|mistake| sql.error(mistake))
     }
@@ -65,7 +64,11 @@ fn column(name: &str, schema: &SchemaRef) -> Result<Compiled, Mistake> {
 }
 
 fn planned(text: &str, schema: &SchemaRef, zone: &TimeZone) -> Result<Compiled, Mistake> {
-    let (tree, inputs) = syntax::read(text, schema)?;
+    let (tree, inputs) = match syntax::read(text, schema) {
+        Ok(read) => read,
+        // YAML takes the quotes off `"First Name"`, which leaves a name that is no SQL.
+        Err(mistake) => return column(text, schema).or(Err(mistake)),
+    };
     let columns = schema.project(&inputs).map_err(|error| error.to_string())?;
     let lowering = Lowering { columns: &columns, zone };
     let step = lowering.step(&plan::plan(tree, &columns)?)?;

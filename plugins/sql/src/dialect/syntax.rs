@@ -3,7 +3,10 @@
 use std::ops::ControlFlow;
 
 use arrow::datatypes::Schema;
-use datafusion_sql::sqlparser::ast::{AccessExpr, Expr, FunctionArguments, Ident, Query, Value, VisitMut, VisitorMut};
+use datafusion_sql::sqlparser::ast::{
+    AccessExpr, BinaryOperator, CastKind, DataType, Expr, FunctionArguments, Ident, Query, UnaryOperator, Value,
+    VisitMut, VisitorMut,
+};
 use datafusion_sql::sqlparser::dialect::GenericDialect;
 use datafusion_sql::sqlparser::parser::{Parser, ParserError};
 use datafusion_sql::sqlparser::tokenizer::{Token, Tokenizer};
@@ -101,6 +104,7 @@ impl VisitorMut for Names<'_> {
         if let Some(plain) = self.plain_form(expr) {
             *expr = plain;
         }
+        untype_unary(expr);
         match expr {
             Expr::Identifier(name) => match find_column(self.schema, &name.value) {
                 Ok(index) => {
@@ -128,6 +132,24 @@ impl VisitorMut for Names<'_> {
     fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<Mistake> {
         self.depth -= 1;
         ControlFlow::Continue(())
+    }
+}
+
+/// The planner checks the operand of `not` and of a sign before text has been given its type.
+fn untype_unary(expr: &mut Expr) {
+    let Expr::UnaryOp { op, expr: operand } = expr else { return };
+    let is_literal = matches!(**operand, Expr::Value(_) | Expr::Interval(_));
+    let mut take = || std::mem::replace(operand, Box::new(Expr::value(Value::Null)));
+    match op {
+        UnaryOperator::Not => {
+            **operand = Expr::Cast { kind: CastKind::Cast, expr: take(), data_type: DataType::Boolean, format: None };
+        }
+        UnaryOperator::Minus | UnaryOperator::Plus if !is_literal => {
+            let op = if *op == UnaryOperator::Minus { BinaryOperator::Minus } else { BinaryOperator::Plus };
+            *expr =
+                Expr::BinaryOp { left: Box::new(Expr::value(Value::Number("0".to_owned(), false))), op, right: take() };
+        }
+        _ => {}
     }
 }
 

@@ -104,6 +104,8 @@ fn text_takes_the_type_that_is_asked_for() {
         level + 1 => 11 | 10 | !not a number
         level / 4 * 1.5 * 1000000 => 3750000 | 3375000
         -level => -10
+        -(level + n) * -1 => 17
+        not (level + 1 > 10) => false | true
         level & 2 = 2 => true | false
         n = '7' => true | false
         fte * 100 => 50 | 100 | null
@@ -181,7 +183,7 @@ fn dates_are_read_in_the_zone_of_the_site() {
         from_unixtime(n) => 1970-01-01T12:00:07+12:00
         to_unixtime(seen) => 1782910800
         extract(year from ends) => 2031 | 9999
-        date_trunc('month', ends::date) => 2031-06-01T00:00:00 | 9999-12-01T00:00:00
+        date_trunc('month', ends::date) => 2031-06-01T00:00:00 | 9999-12-31T00:00:00
         ends + interval '1 month' => 2031-07-30 | 9999-12-31
         ends::date + 1 => 2031-07-01 | 9999-12-31
         ends - interval '1 hour' => 2031-06-29T23:00:00

@@ -60,6 +60,10 @@ fn build(node: &Node, _: &Context) -> Result<Box<dyn Transform>> {
 
 #[async_trait]
 impl Transform for Collect {
+    fn new_columns(&self) -> Vec<String> {
+        self.0.iter().map(|list| list.name.clone()).collect()
+    }
+
     async fn bind(&self, scope: &Scope) -> Result<Box<dyn Stage>> {
         let (mut problems, mut schema, mut lists) = (Problems::default(), scope.schema.clone(), Vec::new());
         for Written { name, members, has_structs } in &self.0 {

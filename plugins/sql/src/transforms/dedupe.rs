@@ -76,7 +76,7 @@ impl Criterion {
         let split = split.filter(|(_, last)| last == "asc" || last == "desc");
         let name = split.as_ref().map_or(text, |(rest, _)| rest).to_owned();
         let expression = scope.compile(&Sql { value: name.clone(), position: sql.position })?;
-        if expression.inputs().is_empty() || expression.data_type().is_null() {
+        if expression.inputs().is_empty() {
             return Err(sql.error("`order_by` needs a value that differs from row to row"));
         }
         Ok(Self { expression, descending: split.is_some_and(|(_, last)| last == "desc"), name })
@@ -87,7 +87,9 @@ impl Criterion {
         let values = self.expression.evaluate(batch.records())?.values;
         let is_there =
             |row| self.expression.inputs().iter().all(|&input| batch.presence(row, input) != Presence::Absent);
-        let mut known: Vec<bool> = (0..batch.len()).map(|row| values.is_valid(row) && is_there(row)).collect();
+        let mut known: Vec<bool> = (0..batch.len())
+            .map(|row| !values.data_type().is_null() && values.is_valid(row) && is_there(row))
+            .collect();
         let compare: Box<dyn Fn(usize, usize) -> Option<Ordering>> = if *values.data_type() == DataType::Utf8 {
             let order = TextOrder::new(&values, &scope.zone);
             known.iter_mut().enumerate().for_each(|(row, known)| *known &= !order.is_blank(row));

@@ -40,13 +40,13 @@ impl Held {
         }
     }
 
-    /// Compares rows in the columns that the pipeline uses, but for the key and `ignored`.
+    /// Compares rows in the columns that later stages and the sinks use, but for the key and `ignored`.
     pub fn differences<'a>(&self, batch: &'a Batch, ignored: &[usize]) -> Result<Differences<'a>> {
         let mut columns = Vec::new();
         for (index, (field, values)) in self.scope.schema.fields().iter().zip(batch.records().columns()).enumerate() {
             if index != self.key
                 && !ignored.contains(&index)
-                && self.scope.is_used(field.name())
+                && self.scope.is_used_later(field.name())
                 && !field.data_type().is_null()
             {
                 columns.push((index, make_comparator(values, values, SortOptions::default())?));

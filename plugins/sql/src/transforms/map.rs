@@ -32,6 +32,10 @@ fn build(node: &Node, _: &Context) -> Result<Box<dyn Transform>> {
 
 #[async_trait]
 impl Transform for Map {
+    fn new_columns(&self) -> Vec<String> {
+        self.0.iter().map(|(name, _)| name.clone()).collect()
+    }
+
     async fn bind(&self, scope: &Scope) -> Result<Box<dyn Stage>> {
         let mut problems = Problems::default();
         let mut mapping = Mapping { columns: Vec::new(), schema: scope.schema.clone() };

@@ -42,7 +42,7 @@ impl Condition {
     fn bind(sql: &Sql, scope: &Scope, transform: &str) -> Result<Self> {
         let expression = scope.compile(sql)?;
         let kind = expression.data_type();
-        if kind.is_null() || !can_convert(kind, &DataType::Boolean) {
+        if (kind.is_null() && expression.inputs().is_empty()) || !can_convert(kind, &DataType::Boolean) {
             return Err(
                 sql.error(format!("`{transform}` needs true or false, but this expression gives {}", describe(kind)))
             );

@@ -82,6 +82,17 @@ fn build(node: &Node, context: &Context) -> Result<Box<dyn Transform>> {
 
 #[async_trait]
 impl Transform for Lookup {
+    fn new_columns(&self) -> Vec<String> {
+        let names: Vec<String> = match (&self.options.take, self.table.get()) {
+            (Some(take), _) => take.0.iter().map(|name| name.value.clone()).collect(),
+            (None, Some(table)) => {
+                table.rows.records().schema().fields().iter().map(|field| field.name().clone()).collect()
+            }
+            (None, None) => Vec::new(),
+        };
+        names.iter().map(|name| format!("{}{name}", self.options.prefix)).collect()
+    }
+
     async fn bind(&self, scope: &Scope) -> Result<Box<dyn Stage>> {
         let Options { source, prefix, take, .. } = &self.options;
         let names: Vec<_> = self.on.iter().map(|(_, name)| name).collect();

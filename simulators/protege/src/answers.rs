@@ -66,7 +66,7 @@ impl Controller {
                 return Reply::error(format!("Command Failed (6) Invalid user table: {fault}."));
             }
         };
-        self.counters.lock().tables.push(users.iter().map(Record::id).collect());
+        self.counters.lock().note_table(users.iter().map(Record::id).collect());
         if only_half {
             users.truncate(users.len().div_ceil(2));
         }

@@ -1,6 +1,7 @@
 //! What the controller has been asked to do.
 
 use std::collections::BTreeMap;
+use std::time::UNIX_EPOCH;
 
 use serde::Serialize;
 
@@ -15,6 +16,8 @@ pub struct Counters {
     pub bytes_sent: u64,
     /// The record IDs in each well-formed table that the controller began to store.
     pub tables: Vec<Vec<u32>>,
+    /// When that was for each of `tables`, in seconds since 1970, so that a benchmark can time a write from outside.
+    pub table_times: Vec<f64>,
     /// The users that text calls wrote.
     pub text_writes: Vec<u32>,
     /// The users that Delete calls removed.
@@ -31,6 +34,11 @@ pub struct Counters {
 }
 
 impl Counters {
+    pub(crate) fn note_table(&mut self, ids: Vec<u32>) {
+        self.tables.push(ids);
+        self.table_times.push(UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64());
+    }
+
     pub fn count(&self, kind: Kind) -> u64 {
         self.calls.get(&kind).copied().unwrap_or_default()
     }

@@ -245,5 +245,7 @@ pub trait Ledger: Send + Sync {
     fn done(&self, change: usize, after: Option<Stored>);
 
     /// The target will not take a change, which costs that row only.
+    ///
+    /// If part of the change stands and cannot be read back later, tell [`done`](Self::done) of that part first.
     fn refused(&self, change: usize, fault: Fault);
 }

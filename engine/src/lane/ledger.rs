@@ -246,7 +246,9 @@ impl Ledger for Phase<'_> {
         let index = self.first + change;
         let Ok((_, step, person)) = self.book.planned(index) else { return };
         let mut results = self.book.results.lock();
-        if let Some(number) = results.numbers[index].take() {
+        if !results.done[index]
+            && let Some(number) = results.numbers[index].take()
+        {
             // The claim is withdrawn, or a stranger in the way of a create would pass for ours.
             let (memory, outcome) = (Some(person.memory.clone()), Some((number, Outcome::Refused)));
             results.unsaved.push(Settlement { person: step.person, progress: Progress::Pending, memory, outcome });

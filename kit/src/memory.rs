@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use rosterflow_core::plugin::{Known, Stored, Survey};
+use rosterflow_core::plugin::{Action, Attempt, Change, Known, Stored, Survey};
 use rosterflow_core::{Field, Fields, Value};
 
 /// The people in the surveys so far, by key.
@@ -38,9 +38,25 @@ impl Memory {
         self.is_in_doubt(key) && self.written(key).is_none()
     }
 
+    /// The same for a target that chooses its IDs, where the state store may keep no fields at all.
+    pub fn awaits_id(&self, key: &str) -> bool {
+        self.0.get(key).is_some_and(|known| known.in_doubt && known.id.is_none())
+    }
+
+    pub fn knows(&self, key: &str) -> bool {
+        self.0.contains_key(key)
+    }
+
+    /// An attempt at a target that chooses its IDs. It names none until the create is finished, so that
+    /// [`awaits_id`](Self::awaits_id) still holds after a second failure.
+    pub fn attempt(&self, index: usize, change: &Change) -> Attempt {
+        let is_new = change.action == Action::Create || self.awaits_id(&change.key);
+        Attempt { id: change.id.clone().filter(|_| !is_new), ..Attempt::as_planned(index, change) }
+    }
+
     /// Notes a confirmed write, for the calls that come before the next survey.
     pub fn confirm(&mut self, key: &str, after: Option<&Stored>) {
-        let Some(Stored { id, fields, .. }) = after else {
+        let Some(Stored { id, fields, .. }) = after.filter(|stored| !stored.identity.is_empty()) else {
             self.0.remove(key);
             return;
         };
@@ -65,8 +81,19 @@ pub fn recall(known: &Known, declared: &[Field]) -> Option<Stored> {
     Some(stored)
 }
 
-/// Replaces secrets and their digests with [`Value::Hidden`].
-pub fn hide_secrets(fields: &mut Fields) {
+/// Whether a change undoes an adoption.
+pub fn disowns(change: &Change) -> bool {
+    change.restore.as_ref().is_some_and(|earlier| earlier.identity.is_empty())
+}
+
+/// The record after a change that left it with `fields`, at a target that cannot read it back.
+pub fn assumed(change: &Change, mut fields: Fields) -> Stored {
+    hide_secrets(&mut fields);
+    let identity = if disowns(change) { String::new() } else { change.identity.clone() };
+    Stored { identity, id: change.id.clone().unwrap_or_default(), fields, image: String::new() }
+}
+
+fn hide_secrets(fields: &mut Fields) {
     let secrets = fields.values_mut().filter(|value| matches!(value, Value::Secret(_) | Value::Digest(_)));
     secrets.for_each(|value| *value = Value::Hidden);
 }

@@ -3,9 +3,11 @@
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use rosterflow_core::plugin::Finding;
+use rosterflow_core::plugin::{Action, Attempt, Change, Finding, Ledger};
 use rosterflow_core::private_file::{AtomicFile, write_error};
 use rosterflow_core::{Error, Result};
+
+use crate::memory::{Memory, assumed};
 
 /// The files `STEM-000001.xml`, `STEM-000002.xml` and so on.
 pub struct NumberedFiles {
@@ -29,8 +31,28 @@ impl NumberedFiles {
         Ok(Finding::note(format!("the next file will be {}", self.next_path()?.display())))
     }
 
+    /// Adds the file that holds `changes`, telling the ledger and the memory. Returns a note for the operator.
+    pub async fn deliver(
+        &self,
+        content: &str,
+        changes: &[Change],
+        memory: &mut Memory,
+        ledger: &dyn Ledger,
+    ) -> Result<Finding> {
+        ledger
+            .before(changes.iter().enumerate().map(|(index, change)| Attempt::as_planned(index, change)).collect())
+            .await?;
+        let path = self.add(content)?;
+        for (index, change) in changes.iter().enumerate() {
+            let after = (change.action != Action::Delete).then(|| assumed(change, change.fields_after()));
+            memory.confirm(&change.key, after.as_ref());
+            ledger.done(index, after);
+        }
+        Ok(Finding::note(format!("wrote {}; nothing changes until it is loaded", path.display())))
+    }
+
     /// Adds a private file, whole or not at all. It never replaces one, since that may not have been loaded yet.
-    pub fn add(&self, content: &str) -> Result<PathBuf> {
+    fn add(&self, content: &str) -> Result<PathBuf> {
         let path = self.next_path()?;
         let draft = AtomicFile::create(&path)?;
         draft.file().write_all(content.as_bytes()).map_err(|error| write_error(&path, &error))?;

@@ -1,5 +1,6 @@
-//! When a mapped password is sent.
+//! Passwords of the accounts that a sink creates.
 
+use rosterflow_core::{Error, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -12,4 +13,12 @@ pub enum SetPassword {
     OnCreate,
     /// Also whenever the feed's value differs from the one last sent.
     OnChange,
+}
+
+/// A password that nobody knows. It has every class of character, to pass any complexity policy.
+pub fn random() -> Result<String> {
+    const LETTERS: &[u8; 32] = b"abcdefghjkmnpqrsABCDEFGH23456789";
+    let mut random = [0_u8; 16];
+    getrandom::fill(&mut random).map_err(|error| Error::stop(format!("cannot make a random password: {error}")))?;
+    Ok(random.iter().map(|byte| char::from(LETTERS[usize::from(byte % 32)])).chain("aZ7!".chars()).collect())
 }

@@ -60,7 +60,7 @@ impl Directory {
             .collect()
     }
 
-    pub fn marked(&self, mark: &str) -> impl Iterator<Item = &String> {
+    pub fn marked(&self, mark: &str) -> impl Iterator<Item = &String> + use<'_> {
         self.marks.get(mark).into_iter().flatten()
     }
 

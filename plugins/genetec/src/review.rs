@@ -6,6 +6,7 @@ use rosterflow_core::plugin::{Action, Change, Review};
 use rosterflow_core::stream::Fault;
 use rosterflow_core::{Result, Value};
 use rosterflow_sink_kit::fields::{flag, rewrite_items, text, texts};
+use rosterflow_sink_kit::memory::disowns;
 use rosterflow_sink_kit::order::Dependencies;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 
@@ -13,7 +14,6 @@ use crate::directory::Directory;
 use crate::fields::{USERS_ONLY, WRITE_ONCE};
 use crate::mark::Place;
 use crate::target::is_group;
-use crate::write::disowns;
 
 pub fn review(changes: &mut [Change], directory: &Directory) -> Review {
     let holders = |change: &Change| {

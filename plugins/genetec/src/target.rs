@@ -5,9 +5,9 @@ use std::collections::{BTreeSet, HashSet};
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
-use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
+use rosterflow_core::plugin::{Abilities, Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
 use rosterflow_core::text::{count, excerpt};
-use rosterflow_core::{Error, Fields, Result, Value};
+use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, refuse_control_characters_in_key, require, rewrite_items, text, texts};
 use rosterflow_sink_kit::memory::Memory;
 use rosterflow_sink_kit::password::SetPassword;
@@ -98,45 +98,59 @@ impl SecurityCenter {
         Ok(())
     }
 
-    /// The accounts that the state store knows. A report may lag behind a write, so these are read whatever it says.
-    fn remembered(survey: Survey<'_>) -> impl Iterator<Item = (String, bool)> {
-        let is_group = |written: &Fields| flag(written, "is_group") == Some(true);
-        survey.known.iter().filter_map(move |known| Some((known.id.clone()?, is_group(known.written.as_ref()?))))
+    /// Reads the accounts that the state store knows and the directory does not: a report may lag behind a write.
+    async fn load_unlisted(&self, survey: Survey<'_>) -> Result<()> {
+        for guid in survey.known.iter().filter_map(|known| known.id.as_ref()) {
+            if self.directory.lock().get(guid).is_none() {
+                match self.load(vec![(guid.clone(), false)]).await {
+                    // A group has none of a user's properties.
+                    Err(error) if error.kind() == ErrorKind::Stop => self.load(vec![(guid.clone(), true)]).await?,
+                    outcome => outcome?,
+                }
+            }
+        }
+        Ok(())
     }
 
     async fn load_all(&mut self, survey: Survey<'_>) -> Result<()> {
         self.is_loaded = false;
-        let mut accounts: BTreeSet<(String, bool)> = Self::remembered(survey).collect();
+        let mut accounts = Vec::new();
         for is_group in [false, true] {
             accounts.extend(self.sdk.list(report_of(is_group), &[]).await?.into_iter().map(|guid| (guid, is_group)));
         }
         *self.directory.get_mut() = Directory::default();
-        self.load(accounts.into_iter().collect()).await?;
+        self.load(accounts).await?;
+        self.load_unlisted(survey).await?;
         (self.is_loaded, self.looked_up) = (true, None);
         Ok(())
     }
 
-    /// Reads a few people again, with the groups that they have joined since, and returns their GUIDs.
+    /// Reads a few people again, with their groups, and returns their GUIDs.
     async fn load_some(&mut self, survey: Survey<'_>, keys: &[String]) -> Result<Vec<String>> {
-        let mut accounts: BTreeSet<(String, bool)> = Self::remembered(survey).collect();
-        let directory = self.directory.get_mut();
-        let marked = keys.iter().flat_map(|key| directory.marked(&mark(&self.sink.pipeline, key)).collect::<Vec<_>>());
-        accounts.extend(marked.filter_map(|guid| Some((guid.clone(), directory.get(guid)?.is_group))));
-        self.load(accounts.iter().cloned().collect()).await?;
-        let directory = self.directory.get_mut();
-        let parents = accounts.iter().filter_map(|(guid, _)| directory.get(guid)).flat_map(|account| &account.parents);
+        let directory = &*self.directory.get_mut();
+        let marked = keys.iter().flat_map(|key| directory.marked(&mark(&self.sink.pipeline, key)));
+        let remembered = survey.known.iter().filter_map(|known| known.id.as_ref());
+        let guids: BTreeSet<String> = marked.chain(remembered).cloned().collect();
+        let accounts = guids.iter().filter_map(|guid| Some((guid.clone(), directory.get(guid)?.is_group))).collect();
+        self.load(accounts).await?;
+        self.load_unlisted(survey).await?;
+        let directory = &*self.directory.get_mut();
+        let parents = guids.iter().filter_map(|guid| directory.get(guid)).flat_map(|account| &account.parents);
         let groups: BTreeSet<_> = parents.map(|guid| (guid.clone(), true)).collect();
         self.load(groups.into_iter().collect()).await?;
         self.looked_up = Some(HashSet::new());
-        Ok(accounts.into_iter().map(|(guid, _)| guid).collect())
+        Ok(guids.into_iter().collect())
     }
 
     /// Takes over, or refuses, someone else's account with the name that a new person wants.
-    async fn meet_stranger(&mut self, name: &str, is_group: bool) -> Result<Option<Stored>> {
+    async fn meet_stranger(&mut self, key: &str, name: &str, is_group: bool) -> Result<Option<Stored>> {
         self.look_up_if_stale(name, is_group).await?;
         let named: Vec<Account> = self.directory.get_mut().named(name, is_group).into_iter().cloned().collect();
         let why = match &named[..] {
             [] => return Ok(None),
+            [own] if own.key(&self.sink) == Some(key) => {
+                return Ok(Some(self.directory.get_mut().stored(own, &self.sink, &Fields::new())));
+            }
             // It may be a leaver whom this run deletes, which the review can tell.
             [own] if own.key(&self.sink).is_some() => return Ok(None),
             [other] if other.is_protected || other.is_administrator => {
@@ -175,13 +189,17 @@ impl SecurityCenter {
         })
     }
 
-    /// Whether a create may have stopped before the password was set.
-    fn may_lack_password(&self, key: &str, stored: &Stored, wanted: &Fields) -> bool {
-        let is_being_enabled = flag(&stored.fields, "disabled") == Some(true) && flag(wanted, "disabled") != Some(true);
-        let is_unconfirmed = !stored.identity.is_empty() && self.memory.written(key).is_none();
-        is_unconfirmed
-            && flag(&stored.fields, "disabled") == Some(true)
-            && (is_being_enabled || self.memory.is_in_doubt(key))
+    /// Leaves in `wanted` what only a new user is sent, if the create may have stopped before that was set.
+    fn finish_create(&self, key: &str, stored: &Stored, wanted: &mut Fields) {
+        let is_off = !stored.identity.is_empty() && flag(&stored.fields, "disabled") == Some(true);
+        if is_off && self.memory.awaits_id(key) {
+            wanted.entry("disabled".into()).or_insert(false.into());
+            return;
+        }
+        let may_lack_password = is_off && !self.memory.knows(key) && flag(wanted, "disabled") == Some(false);
+        if self.sink.options.set_password == SetPassword::OnCreate && !may_lack_password {
+            wanted.retain(|name, _| name != "password" && name != "must_change_password");
+        }
     }
 }
 
@@ -189,6 +207,13 @@ impl SecurityCenter {
 impl Target for SecurityCenter {
     fn address(&self) -> String {
         self.sink.options.endpoint.to_string()
+    }
+
+    fn abilities(&self) -> Abilities {
+        let unreadable = ["privileges.include_children", "partition_access"].iter().any(|field| self.sink.reads(field));
+        let sends_flag =
+            self.sink.reads("must_change_password") && self.sink.options.set_password == SetPassword::OnChange;
+        Abilities { relies_on_state: unreadable || sends_flag, ..Abilities::default() }
     }
 
     async fn probe(&mut self) -> Result<Vec<Finding>> {
@@ -241,7 +266,7 @@ impl Target for SecurityCenter {
         self.resolve_names(wanted).await?;
         if stored.is_none() {
             require(wanted, &["name"])?;
-            *stored = self.meet_stranger(text(wanted, "name").unwrap_or_default(), is_group).await?;
+            *stored = self.meet_stranger(key, text(wanted, "name").unwrap_or_default(), is_group).await?;
         }
         let Some(stored) = stored else { return Ok(()) };
         for (field, _) in WRITE_ONCE.iter().filter(|_| !is_group) {
@@ -254,9 +279,13 @@ impl Target for SecurityCenter {
                 ));
             }
         }
-        if self.sink.options.set_password == SetPassword::OnCreate && !self.may_lack_password(key, stored, wanted) {
-            wanted.retain(|name, _| name != "password" && name != "must_change_password");
+        let directory = &*self.directory.get_mut();
+        if let Some(account) = directory.get(&stored.id) {
+            let mut as_wanted = directory.stored(account, &self.sink, wanted).fields;
+            as_wanted.retain(|name, _| name.starts_with("partition") && wanted.contains_key(name));
+            stored.fields.extend(as_wanted);
         }
+        self.finish_create(key, stored, wanted);
         Ok(())
     }
 

@@ -1,9 +1,10 @@
 //! Carrying out one change. Nothing is atomic, so access is taken away first and given last.
 
-use rosterflow_core::plugin::{Action, Attempt, Change, Ledger, Stored};
+use rosterflow_core::plugin::{Action, Change, Ledger, Stored};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, text, texts, verify, without};
+use rosterflow_sink_kit::memory::disowns;
 
 use crate::account::Account;
 use crate::items;
@@ -19,7 +20,7 @@ impl SecurityCenter {
         if change.action == Action::Create {
             self.refuse_taken_name(change).await?;
         }
-        ledger.before(vec![Attempt::as_planned(index, change)]).await?;
+        ledger.before(vec![self.memory.attempt(index, change)]).await?;
         if change.action == Action::Create {
             return self.create(change).await.map(Some);
         }
@@ -146,11 +147,11 @@ impl SecurityCenter {
 
     async fn write_password(&self, account: &Account, change: &Change, set: &Fields) -> Result<()> {
         let options = &self.sink.options;
-        let is_new = change.action == Action::Create || self.memory.is_unfinished(&change.key);
+        let is_new = change.action == Action::Create || self.memory.awaits_id(&change.key);
         let needs_one =
             is_new && !change.adopts && !account.is_group && options.random_password && options.endpoint.is_https();
         let password = match text(set, "password") {
-            None if needs_one => Some(random_password()?),
+            None if needs_one => Some(rosterflow_sink_kit::password::random()?),
             given => given.map(str::to_owned),
         };
         if let Some(password) = &password {
@@ -238,23 +239,10 @@ impl SecurityCenter {
     }
 }
 
-/// Whether the change undoes an adoption.
-pub fn disowns(change: &Change) -> bool {
-    change.restore.as_ref().is_some_and(|earlier| earlier.identity.is_empty())
-}
-
 fn mark_item(place: &Place, text: &str, is_group: bool) -> Item {
     match place {
         Place::ExternalId if is_group => Item::assign("ExternalUniqueId", text),
         Place::ExternalId => Item::call("SetExternalUniqueId", &[text]),
         _ => Item::assign("Description", text),
     }
-}
-
-/// It has every class of character, to pass any complexity policy.
-fn random_password() -> Result<String> {
-    const LETTERS: &[u8; 32] = b"abcdefghjkmnpqrsABCDEFGH23456789";
-    let mut random = [0_u8; 28];
-    getrandom::fill(&mut random).map_err(|error| Error::stop(format!("cannot make a random password: {error}")))?;
-    Ok(random.iter().map(|byte| char::from(LETTERS[usize::from(byte % 32)])).chain("aZ7!".chars()).collect())
 }

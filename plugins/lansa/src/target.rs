@@ -3,14 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use async_trait::async_trait;
-use rosterflow_core::plugin::{
-    Abilities, Action, Attempt, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target,
-};
+use rosterflow_core::plugin::{Abilities, Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
 use rosterflow_core::stream::Fault;
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, require, set_of, text, texts, unknown, without};
-use rosterflow_sink_kit::memory::{Memory, hide_secrets, recall};
+use rosterflow_sink_kit::memory::{Memory, recall};
 use rosterflow_sink_kit::numbered::NumberedFiles;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 
@@ -169,7 +167,8 @@ impl Target for Framework {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { writes_file: true, relies_on_state: true, ..Abilities::default() }
+        let needs_whole_feed = self.sink.options.users_action == ImportAction::Replace;
+        Abilities { writes_file: true, relies_on_state: true, needs_whole_feed, ..Abilities::default() }
     }
 
     async fn probe(&mut self) -> Result<Vec<Finding>> {
@@ -273,25 +272,7 @@ impl Target for Framework {
 
     async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
         let document = self.document(changes);
-        ledger
-            .before(changes.iter().enumerate().map(|(index, change)| Attempt::as_planned(index, change)).collect())
-            .await?;
-        let path = self.files.add(&document)?;
-        self.findings.push(Finding::note(format!("wrote {}; nothing changes until it is imported", path.display())));
-        for (index, change) in changes.iter().enumerate() {
-            let after = (change.action != Action::Delete).then(|| {
-                let mut fields = change.fields_after();
-                hide_secrets(&mut fields);
-                Stored {
-                    identity: change.identity.clone(),
-                    id: change.id.clone().unwrap_or_default(),
-                    fields,
-                    image: String::new(),
-                }
-            });
-            self.memory.confirm(&change.key, after.as_ref());
-            ledger.done(index, after);
-        }
+        self.findings.push(self.files.deliver(&document, changes, &mut self.memory, ledger).await?);
         Ok(())
     }
 

@@ -1,0 +1,255 @@
+//! A site behind a handler, as a target.
+
+use std::collections::{BTreeSet, HashMap};
+
+use async_trait::async_trait;
+use futures::{StreamExt, TryStreamExt, stream};
+use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
+use rosterflow_core::text::{count, excerpt};
+use rosterflow_core::{Error, ErrorKind, Result};
+use rosterflow_sink_kit::fields::{items, rewrite_items, text, texts, verify};
+use rosterflow_sink_kit::memory::{Memory, disowns};
+use rosterflow_sink_kit::review::{clashes, note, verdict};
+use rosterflow_sink_kit::write;
+use rosterflow_sink_kit::xml::Element;
+
+use crate::call::{Call, Channel, Input};
+use crate::rules;
+use crate::site::{Site, User};
+use crate::steps::{Steps, find_marked};
+
+pub struct Express {
+    site: Site,
+    memory: Memory,
+    /// The surrogate of each lower-case login, as of the last whole survey. `None` after a survey of a few people.
+    logins: Option<HashMap<String, String>>,
+}
+
+impl Express {
+    pub fn new(site: Site) -> Self {
+        Self { site, memory: Memory::default(), logins: None }
+    }
+
+    fn steps(&self) -> Steps<'_> {
+        Steps { sink: &self.site.sink, channel: &self.site }
+    }
+
+    fn concurrency(&self) -> usize {
+        self.site.sink.options.concurrency.get().into()
+    }
+
+    async fn if_owned(&self, user: Option<User>) -> Result<Option<Stored>> {
+        match user.filter(|user| self.site.key_of(user).is_some()) {
+            Some(user) => self.site.stored(&user).await.map(Some),
+            None => Ok(None),
+        }
+    }
+
+    async fn read_listed(&self, record: Element) -> Result<Option<Stored>> {
+        self.if_owned(Some(self.site.with_mark(record).await?)).await
+    }
+
+    async fn read_marked(&self, key: String) -> Result<Vec<Stored>> {
+        let mut found = Vec::new();
+        for row in self.site.handler.fetch_all(&find_marked(&self.site.sink, &key), "InstanceKey").await? {
+            found.extend(self.if_owned(self.site.by_surrogate(&row.text_of("InstanceKey").into()).await?).await?);
+        }
+        Ok(found)
+    }
+
+    async fn holder_of(&self, login: &str) -> Result<Option<User>> {
+        match self.logins.as_ref().map(|logins| logins.get(&login.to_lowercase())) {
+            Some(Some(surrogate)) => self.site.by_surrogate(&surrogate.as_str().into()).await,
+            Some(None) => Ok(None),
+            None => self.site.by_login(login).await,
+        }
+    }
+
+    /// Takes over, or refuses, the unmarked user with the login that a new person wants.
+    async fn meet_stranger(&self, key: &str, login: &str) -> Result<Option<Stored>> {
+        // An owned holder may be a leaver whom this run deletes, which the review can tell.
+        let Some(user) = self.holder_of(login).await?.filter(|user| self.site.key_of(user).is_none()) else {
+            return Ok(None);
+        };
+        let stored = self.site.stored(&user).await?;
+        // The login was free when the create was sent, and this is just what a create leaves until its mark is set.
+        let is_bare = user.record.text_of("UserStatus").trim() == "I" && items(&stored.fields, "roles").is_empty();
+        let why = match self.site.sink.options.adopt {
+            _ if !user.mark.is_empty() => "its ownership mark is another pipeline's",
+            None if !(self.memory.awaits_id(key) && is_bare) => "set `adopt: login` to take it over",
+            _ => return Ok(Some(stored)),
+        };
+        Err(Error::reject("login", format!("{} exists, and is not this pipeline's; {why}", excerpt(login))))
+    }
+
+    fn missing_roles<'a>(&self, change: &'a Change) -> Vec<&'a str> {
+        let roles = self.site.roles.lock();
+        let is_missing =
+            |name: &&str| !roles.contains_key(*name) && self.site.sink.options.create_roles.contains_key(*name);
+        texts(&change.set, "roles").into_iter().filter(is_missing).collect()
+    }
+
+    async fn write(&self, index: usize, change: &Change, ledger: &dyn Ledger) -> Result<Option<Stored>> {
+        if change.action == Action::Create {
+            // This also shows that the login is free, on which recognising a lost create relies.
+            self.steps().create("UserCreateValidation", &change.set).await?;
+        }
+        ledger.before(vec![self.memory.attempt(index, change)]).await?;
+        let Some(before) = &change.before else { return self.create(change).await.map(Some) };
+        let user = Input::from(before.id.as_str());
+        if change.action == Action::Delete {
+            return self.delete(&user, before).await.map(|()| None);
+        }
+        if change.adopts {
+            self.steps().set_mark(&user, &self.site.sink.mark(&change.identity)).await?;
+        }
+        self.steps().update(&user, &before.fields, &change.set).await?;
+        if disowns(change) {
+            self.steps().set_mark(&user, "").await?;
+        }
+        self.read_back(&user, change).await.map(Some)
+    }
+
+    /// A user who cannot be completed is deleted again, so that a rejected row leaves nothing behind.
+    async fn create(&self, change: &Change) -> Result<Stored> {
+        let steps = self.steps();
+        let user = steps.create("UserCreate", &change.set).await?;
+        if user == Input::from("") {
+            return Err(self.site.handler.strange("UserCreate", "has no UserSurrogate"));
+        }
+        let completed = async {
+            steps.complete(&user, &change.identity, &change.set).await?;
+            self.read_back(&user, change).await
+        };
+        match completed.await {
+            Err(error) if error.kind() == ErrorKind::Reject => steps.delete(&user).await.and(Err(error)),
+            outcome => outcome,
+        }
+    }
+
+    /// The user is made inactive first, so that a refused delete still takes their access away.
+    async fn delete(&self, user: &Input, before: &Stored) -> Result<()> {
+        self.steps().set_status(user, "I").await?;
+        if let Err(error) = self.site.call(Call::on(user, "User.DeleteValidation"), "").await {
+            // The texts cannot be told apart, but for a user who has created nobody only the roles can be in the way.
+            let has_roles = error.kind() == ErrorKind::Reject && !items(&before.fields, "roles").is_empty();
+            if !has_roles || !self.site.list(Some(("CrtByUserSgt", user))).await?.is_empty() {
+                return Err(error);
+            }
+        }
+        self.steps().delete(user).await
+    }
+
+    /// Field lengths are not documented, and a site may cut a value without saying so.
+    async fn read_back(&self, user: &Input, change: &Change) -> Result<Stored> {
+        let now = self
+            .site
+            .by_surrogate(user)
+            .await?
+            .ok_or_else(|| Error::retry("a user went missing just after being written"))?;
+        let stored = self.site.stored(&now).await?;
+        if stored.identity != change.identity && !disowns(change) {
+            return Err(Error::reject(
+                "",
+                "the site did not keep the ownership mark whole; make its custom field longer",
+            ));
+        }
+        verify(&change.set, &stored.fields).map(|()| stored)
+    }
+}
+
+#[async_trait]
+impl Target for Express {
+    fn address(&self) -> String {
+        format!("{} site {}", self.site.handler.address(), self.site.sink.site())
+    }
+
+    async fn probe(&mut self) -> Result<Vec<Finding>> {
+        self.site.load_catalogues().await?;
+        let users = self.site.list(None).await?;
+        let Some(first) = users.first() else {
+            return Ok(vec![Finding::warning("the site shows no users at all; check `site`")]);
+        };
+        self.site.stored(&self.site.with_mark(first.clone()).await?).await?;
+        let (users, roles) =
+            (count(users.len() as u64, "user", "users"), count(self.site.roles.lock().len() as u64, "role", "roles"));
+        Ok(vec![Finding::note(format!(
+            "the handler speaks rosterflow's own call format, version 1; the site has {users} and {roles}"
+        ))])
+    }
+
+    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+        self.memory.update(survey);
+        self.site.load_catalogues().await?;
+        self.logins = None;
+        if let Some(only) = survey.only {
+            return stream::iter(only.keys.to_vec())
+                .map(|key| self.read_marked(key))
+                .buffered(self.concurrency())
+                .try_concat()
+                .await;
+        }
+        let records = self.site.list(None).await?;
+        let entry =
+            |record: &Element| (record.text_of("LoginName").to_lowercase(), record.text_of("UserSurrogate").to_owned());
+        self.logins = Some(records.iter().map(entry).collect());
+        let found: Vec<_> = stream::iter(records)
+            .map(|record| self.read_listed(record))
+            .buffered(self.concurrency())
+            .try_collect()
+            .await?;
+        Ok(found.into_iter().flatten().collect())
+    }
+
+    async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
+        let Candidate { key, wanted, stored, .. } = candidate;
+        rules::tidy(&self.site.sink, key, wanted)?;
+        rewrite_items(wanted, "roles", |role| Ok(self.site.role_name(role.as_text().unwrap_or_default())?.into()))?;
+        if let Some(name) = text(wanted, "folder_list") {
+            wanted.insert("folder_list".into(), self.site.folder_list_name(name)?.into());
+        }
+        if stored.is_none() {
+            *stored = self.meet_stranger(key, text(wanted, "login").unwrap_or_default()).await?;
+        }
+        if self.memory.awaits_id(key) {
+            wanted.entry("disabled".into()).or_insert(false.into());
+        }
+        rules::fit_to_age(&self.site.sink, stored.is_none(), wanted)
+    }
+
+    async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
+        let mut holders = self.logins.clone().unwrap_or_default();
+        for change in changes.iter_mut() {
+            rules::limit_undo(change)?;
+            for role in self.missing_roles(change).into_iter().map(excerpt).collect::<Vec<_>>() {
+                note(change, format!("the role {role} is created first; an undo does not delete it"));
+            }
+            if let Some(login) = text(&change.set, "login").filter(|_| self.logins.is_none()) {
+                let holder = self.site.by_login(login).await?;
+                holders
+                    .extend(holder.map(|user| (login.to_lowercase(), user.record.text_of("UserSurrogate").to_owned())));
+            }
+        }
+        Ok(verdict(clashes(changes, "login", &holders)))
+    }
+
+    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+        let this = &*self;
+        let missing: BTreeSet<&str> = changes.iter().flat_map(|change| this.missing_roles(change)).collect();
+        for (name, role) in
+            this.site.sink.options.create_roles.iter().filter(|(name, _)| missing.contains(name.as_str()))
+        {
+            // With nothing to record, this only asks whether writing is still allowed.
+            ledger.before(Vec::new()).await?;
+            if let Input::Text(surrogate) =
+                this.steps().create_role(name, role).await.map_err(|error| error.within(format!("role {name}")))?
+            {
+                this.site.roles.lock().insert(name.clone(), surrogate);
+            }
+        }
+        write::each((0..changes.len()).collect(), this.concurrency(), ledger, |index| {
+            this.write(index, &changes[index], ledger)
+        })
+        .await
+    }
+}

@@ -150,11 +150,12 @@ fn kind(schema: &Value) -> String {
     }
 }
 
+/// An option's own words, and those for its choices unless it explains them itself.
 fn description(schema: &Value) -> String {
-    let explained = forms(schema)
-        .into_iter()
-        .filter_map(|form| Some(format!("`{}`: {}", form["const"].as_str()?, form["description"].as_str()?)));
-    let sentences: Vec<String> =
-        schema["description"].as_str().map(str::to_owned).into_iter().chain(explained).collect();
-    sentences.join(" ").split_whitespace().collect::<Vec<_>>().join(" ")
+    let own = schema["description"].as_str().unwrap_or_default();
+    let choices =
+        forms(schema).into_iter().filter_map(|form| Some((form["const"].as_str()?, form["description"].as_str()?)));
+    let explains_itself = choices.clone().all(|(choice, _)| own.contains(&format!("`{choice}`")));
+    let explained = choices.filter(|_| !explains_itself).map(|(choice, meaning)| format!(" `{choice}`: {meaning}"));
+    (own.to_owned() + &explained.collect::<String>()).split_whitespace().collect::<Vec<_>>().join(" ")
 }

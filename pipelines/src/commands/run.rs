@@ -46,7 +46,7 @@ pub async fn run(app: &App, args: &RunArgs) -> Result<Status> {
         .as_ref()
         .map(|path| refuse_stream(&pipeline).and_then(|()| plan_file::load(path, &file)))
         .transpose()?;
-    let reporter = Reporter::new(app, &args.report, args.file.json)?;
+    let reporter = Reporter { aside: file.writes_to_stdout(), ..Reporter::new(app, &args.report, args.file.json)? };
     let watchers = Watchers::new(app, &pipeline).with_metrics(app, &file, &pipeline).await?;
     let options = RunOptions {
         reviewed,
@@ -74,22 +74,26 @@ pub struct Reporter<'a> {
     app: &'a App,
     args: &'a ReportArgs,
     json: bool,
+    /// The text goes to standard error.
+    aside: bool,
     page: Option<Page<'a>>,
 }
 
 impl<'a> Reporter<'a> {
     pub fn new(app: &'a App, args: &'a ReportArgs, json: bool) -> Result<Self> {
-        Ok(Self { app, args, json, page: args.html.as_deref().map(Page::create).transpose()? })
+        Ok(Self { app, args, json, aside: false, page: args.html.as_deref().map(Page::create).transpose()? })
     }
 
     /// A page that cannot be written fails the command, but does not hide what the run did.
     pub fn show(self, report: &Report) -> Result<Status> {
         let ui = &self.app.ui;
         let page = self.page.map(|page| page.write(report));
-        if self.json {
-            ui.print_json(report)?
-        } else {
-            ui.print(&report::text(report, Lengths::new(self.args.all)))?
+        let text = || report::text(report, Lengths::new(self.args.all));
+        match (self.json, self.aside) {
+            (true, _) => ui.print_json(report)?,
+            (false, false) => ui.print(&text())?,
+            (false, true) if ui.logs_json() => ui.note(&text()),
+            (false, true) => ui.write_aside(&text()),
         }
         report::tell(ui, report);
         match page.zip(self.args.html.as_ref()) {

@@ -85,6 +85,12 @@ impl PipelineFile {
         self.keys.source.as_ref()?.get(key)?.as_text()
     }
 
+    /// Whether a sink's rows go to standard output, which a summary must then stay out of.
+    pub fn writes_to_stdout(&self) -> bool {
+        let sinks = self.keys.sinks.iter().flat_map(Node::entries);
+        sinks.filter_map(|(_, sink)| sink.get("path")?.as_text()).any(|path| matches!(path, "-" | "/dev/stdout"))
+    }
+
     pub fn cases(&self) -> &[Case] {
         &self.keys.tests
     }

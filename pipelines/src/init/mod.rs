@@ -83,6 +83,15 @@ impl Draft {
                 &format!("No column is named like an employee ID. Does `{}` identify a person for good?", key.name),
             );
         }
+        if let Some(better) = named.first().filter(|better| better.name != key.name) {
+            let doubt = format!("`{}` is often empty or repeated, so this takes `{}`.", better.name, key.name);
+            self.todo(0, &format!("{doubt} Does it identify a person for good?"));
+        }
+        if key.filled < sample.rows {
+            let remedy =
+                format!("If they are not people, add `transforms: [{{ filter: {} is not null }}]`", sample.sql(key));
+            self.todo(0, &format!("Rows with no `{}` are rejected, and hold back leavers. {remedy}.", key.name));
+        }
         if key.repeats() {
             let remedy = "rows that share a key and differ are rejected unless a `dedupe` or `collect` transform says what to do";
             self.todo(0, &format!("Some values of `{}` repeat; {remedy}.", key.name));

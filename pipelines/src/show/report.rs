@@ -112,6 +112,7 @@ fn outcome(sink: &SinkReport) -> String {
     match sink.status {
         SinkStatus::Failed if sink.counts.changed() == 0 => format!("{}{queued}", style("failed").red().bold()),
         SinkStatus::Failed => format!("{}; {counts}{queued}", style("failed").red().bold()),
+        SinkStatus::Guarded if sink.counts.changed() == 0 => style("stopped by the guard").red().bold().to_string(),
         SinkStatus::Guarded => format!("{}; {counts}", style("stopped by the guard").red().bold()),
         SinkStatus::Written if !sink.plain && sink.counts.changed() > 0 => format!("written to a file: {counts}"),
         _ => counts + &queued,
@@ -206,8 +207,9 @@ pub fn person(change: &PersonChange) -> String {
     head.extend(change.name.iter().map(|name| format!("  {}", printable(name))));
     let record = change.id.iter().map(|id| format!("record {}", printable(id)));
     let adopted = (change.adopted && change.action != Kind::Update).then(|| "adopted".to_owned());
-    let remarks: Vec<String> =
-        record.chain(adopted).chain(change.loses_access.iter().map(|why| printable(why).into())).collect();
+    let why = change.loses_access.iter().filter(|why| !matches!(why.as_str(), "disabled" | "deleted"));
+    let why = why.map(|why| printable(why).into_owned());
+    let remarks: Vec<String> = record.chain(adopted).chain(why).collect();
     if !remarks.is_empty() {
         head += &style(format!("  ({})", remarks.join("; "))).dim().to_string();
     }

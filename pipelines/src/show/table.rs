@@ -23,7 +23,7 @@ impl Table {
     pub fn render(&self) -> String {
         const WIDEST_CELL: usize = 60;
         let room = terminal_width().unwrap_or(usize::MAX);
-        let widths: Vec<usize> = self.widths().map(|width| width.min(WIDEST_CELL.min(room / 2).max(8))).collect();
+        let widths: Vec<usize> = self.widths(|width| Some(width.min(WIDEST_CELL.min(room / 2).max(8)))).collect();
         let mut parts: Vec<Vec<usize>> = vec![Vec::new()];
         for column in 0..widths.len() {
             let fits = |part: &&mut Vec<usize>| {
@@ -49,8 +49,9 @@ impl Table {
 
     /// The table, with the prose in its last column wrapped.
     pub fn render_wrapped(&self) -> String {
-        const WIDEST_LEAD: usize = 34;
-        let mut widths: Vec<usize> = self.widths().map(|width| width.min(WIDEST_LEAD)).collect();
+        // A longer cell does not widen its column; its row goes on below it.
+        const WIDEST_LEAD: usize = 30;
+        let mut widths: Vec<usize> = self.widths(|width| (width <= WIDEST_LEAD).then_some(width)).collect();
         widths.pop();
         let lead: usize = widths.iter().map(|width| width + GAP.len()).sum();
         let room = terminal_width().unwrap_or(120).saturating_sub(lead).max(30);
@@ -66,10 +67,10 @@ impl Table {
         std::iter::once(header).chain(self.rows.iter().map(line)).map(|line| line + "\n").collect()
     }
 
-    fn widths(&self) -> impl Iterator<Item = usize> {
-        (0..self.header.len()).map(|column| {
+    fn widths(&self, allowed: impl Fn(usize) -> Option<usize>) -> impl Iterator<Item = usize> {
+        (0..self.header.len()).map(move |column| {
             let cells = self.rows.iter().chain([&self.header]).filter_map(|row| row.get(column));
-            cells.map(|cell| measure_text_width(cell)).max().unwrap_or(0)
+            cells.filter_map(|cell| allowed(measure_text_width(cell))).max().unwrap_or(0)
         })
     }
 }

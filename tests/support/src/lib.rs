@@ -3,13 +3,21 @@
 //! Everything here panics on failure, with a message that shows what the program printed.
 
 mod background;
+mod kafka;
 mod outcome;
 mod paths;
+mod postgres;
+mod roster;
 mod scratch;
+mod slapd;
 mod wait;
 
 pub use background::{Background, Signal};
+pub use kafka::Topic;
 pub use outcome::{Outcome, assert_includes, json_lines, run};
 pub use paths::{binary, python, repository, venv};
+pub use postgres::Postgres;
+pub use roster::{Roster, door_sink, employee, owned_users};
 pub use scratch::Scratch;
+pub use slapd::Slapd;
 pub use wait::{DEADLINE, free_port, wait_for, wait_for_port, wait_until};

@@ -6,7 +6,7 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use async_trait::async_trait;
 use rosterflow_core::convert::Columns;
 use rosterflow_core::names::{nearest, normalize};
-use rosterflow_core::plugin::{Feed, Finding, Reading, Source};
+use rosterflow_core::plugin::{ Finding, Reading, Source};
 use rosterflow_core::stream::{Completeness, ItemStream};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Result};
@@ -104,7 +104,7 @@ impl Source for FileSource {
             schema = Arc::new(schema.project(columns)?);
         }
         let read = self.survey.take().ok_or_else(|| unopened(&self.location))?.read;
-        stream_from_thread(self.location.to_string(), Some(Feed::Snapshot), move |outlet| read(schema, outlet))
+        stream_from_thread(self.location.to_string(), reading.feed, move |outlet| read(schema, outlet))
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 
-use super::Finding;
+use super::{Feed, Finding};
 use crate::Result;
 use crate::stream::ItemStream;
 
@@ -54,6 +54,8 @@ pub struct Reading {
     /// The ascending indices of the columns that the pipeline uses; `None` for all. A source either gives exactly
     /// these, or gives every column and leaves the dropping to the engine.
     pub columns: Option<Vec<usize>>,
+    /// The kind of feed; `None` when the rows are only shown.
+    pub feed: Option<Feed>,
     /// An endless source ends once it has caught up. Otherwise it ends only when its stream is dropped.
     pub until_idle: bool,
     /// Nothing will be acknowledged, so the source must leave no trace: no commit, no dead letter, no rebalance.

@@ -170,7 +170,8 @@ impl Flow {
     /// How the source is to be read for this run.
     pub fn reading(&self, run: &Run) -> Reading {
         let until_idle = run.options.until_idle || run.dry_run;
-        Reading { columns: self.projection.clone(), until_idle, dry_run: run.dry_run, meter: run.options.meter.clone() }
+        let (columns, meter) = (self.projection.clone(), run.options.meter.clone());
+        Reading { columns, feed: Some(self.feed), until_idle, dry_run: run.dry_run, meter }
     }
 
     /// Drops the columns that the source gave although they are not used.

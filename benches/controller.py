@@ -140,7 +140,9 @@ def controller(binary: Path) -> None:
         changed = with_one_percent_changed(source, Path(folder) / "changed.csv")
         for name, people in {"First load": source, "No change": source, "1% changed": changed}.items():
             progress(f"  {name}")
-            measured[name] = target.take_traffic(run_once(Job([binary, "run", pipeline], None, {"FEED": people})).seconds)
+            measured[name] = target.take_traffic(
+                run_once(Job([binary, "run", pipeline], None, {"FEED": people})).seconds
+            )
     progress("  one user per call")
     each = one_user_per_call(binary, source)
     everyone = each.times(PEOPLE)
@@ -152,7 +154,11 @@ def controller(binary: Path) -> None:
         for name, t in measured.items()
     ]
     print_table([f"{PEOPLE:,} people", "Calls", "Bulk reads", "Bytes", "Time"], rows)
-    speedup, reads, tables = everyone.seconds / measured["First load"].seconds, measured["No change"].reads, -(-PEOPLE // 350)
+    speedup, reads, tables = (
+        everyone.seconds / measured["First load"].seconds,
+        measured["No change"].reads,
+        -(-PEOPLE // 350),
+    )
     print_targets(
         [
             ("First load beside one user per call: at least 50× as fast", f"{speedup:.0f}×", speedup >= 50),

@@ -94,4 +94,6 @@ def print_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def print_targets(targets: Sequence[tuple[str, str, bool]]) -> None:
     """Each target is its wording, the figure measured and whether that meets it."""
-    print_table(["Target", "Measured", "Met"], [[what, figure, "yes" if met else "**no**"] for what, figure, met in targets])
+    print_table(
+        ["Target", "Measured", "Met"], [[what, figure, "yes" if met else "**no**"] for what, figure, met in targets]
+    )

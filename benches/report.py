@@ -33,7 +33,9 @@ def kernels(_binary: Path) -> None:
     rates = kernel_rates()
     sets = [name.removeprefix("hex/") for name in rates if name.startswith("hex/")]
     groups = {"encode": "Columnar encoder, with fetching, validation and hex", "hex": "Hex", "widen": "ASCII to UTF-16"}
-    rows = [[title, *(f"{rates[f'{group}/{name}'] / 1e9:.1f} GB/s" for name in sets)] for group, title in groups.items()]
+    rows = [
+        [title, *(f"{rates[f'{group}/{name}'] / 1e9:.1f} GB/s" for name in sets)] for group, title in groups.items()
+    ]
     print_table(["Output on one core", *sets], rows)
     scalar, best = rates["encode/scalar"], rates[f"encode/{sets[-1]}"]
     others = [

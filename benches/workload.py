@@ -29,7 +29,13 @@ def baseline(script: str, mode: str, source: Path, out: Path) -> Job:
 
 def print_costs(costs: Mapping[str, Cost]) -> None:
     rows = [
-        [name, f"{c.seconds:.2f} s", f"{c.cpu_seconds:.2f} s", f"{c.peak_mib:.0f} MiB", f"{c.output_bytes / 1e6:,.0f} MB"]
+        [
+            name,
+            f"{c.seconds:.2f} s",
+            f"{c.cpu_seconds:.2f} s",
+            f"{c.peak_mib:.0f} MiB",
+            f"{c.output_bytes / 1e6:,.0f} MB",
+        ]
         for name, c in costs.items()
     ]
     print_table(["", "Time", "CPU time", "Peak memory", "Output"], rows)

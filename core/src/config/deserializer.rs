@@ -116,6 +116,27 @@ impl<'de, 'a> IntoDeserializer<'de, Mistake> for Reader<'a> {
     }
 }
 
+/// A map's entries. A type that refuses its value only after reading it, as a URL does, is still blamed in its place.
+struct Entries<'a, I> {
+    entries: I,
+    value: Option<Reader<'a>>,
+}
+
+impl<'de, 'a, I: Iterator<Item = (&'a str, Reader<'a>)>> de::MapAccess<'de> for Entries<'a, I> {
+    type Error = Mistake;
+
+    fn next_key_seed<K: de::DeserializeSeed<'de>>(&mut self, seed: K) -> Result<Option<K::Value>, Mistake> {
+        let Some((key, value)) = self.entries.next() else { return Ok(None) };
+        self.value = Some(value);
+        seed.deserialize(key.into_deserializer()).map(Some)
+    }
+
+    fn next_value_seed<V: de::DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, Mistake> {
+        let value = self.value.take().ok_or_else(|| de::Error::custom("a value has no key"))?;
+        value.locate(seed.deserialize(value))
+    }
+}
+
 macro_rules! read_scalars {
     ($($method:ident)* => $visit:ident, $what:literal) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mistake> {
@@ -185,7 +206,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Mistake> {
         let entries = self.entries()?.iter().map(|(key, node)| (key.value.as_str(), self.child(node)));
-        self.locate(visitor.visit_map(MapDeserializer::new(entries)))
+        self.locate(visitor.visit_map(Entries { entries, value: None }))
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -200,7 +221,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
             (self.report)(*position, format!("unknown key `{key}`{}", suggestion(key, fields.iter().copied())));
         }
         let entries = known.into_iter().map(|(key, node)| (key.value.as_str(), self.child(node)));
-        self.locate(visitor.visit_map(MapDeserializer::new(entries)))
+        self.locate(visitor.visit_map(Entries { entries, value: None }))
     }
 
     fn deserialize_enum<V: Visitor<'de>>(

@@ -48,8 +48,14 @@ pub(crate) fn marked_encoding(head: &[u8]) -> Option<&'static encoding_rs::Encod
 
 /// Whether the bytes are UTF-8, perhaps with strays. Other encodings form valid sequences only by accident.
 pub(crate) fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    if str::from_utf8(bytes).is_ok() {
+        return true;
+    }
+    // LDIF may fold a line in the middle of a character.
+    let lines = bytes.split(|byte| b"\r\n".contains(byte));
+    let unfolded: Vec<u8> = lines.flat_map(|line| line.strip_prefix(b" ").unwrap_or(line)).copied().collect();
     let (mut valid, mut invalid) = (0, 0);
-    for chunk in bytes.utf8_chunks() {
+    for chunk in unfolded.utf8_chunks() {
         valid += chunk.valid().bytes().filter(|&byte| byte >= 0xc0).count();
         invalid += usize::from(!chunk.invalid().is_empty());
     }

@@ -22,7 +22,7 @@ pub const BATCH_ROWS: usize = 32_768;
 /// The bytes at which a reader ends a batch.
 pub const BATCH_BYTES: usize = 8 * MIB;
 
-const ALWAYS_UNPACKED: u64 = 256 << 20;
+const ALWAYS_UNPACKED: u64 = 64 << 20;
 const EXPANSION: u64 = 200;
 
 /// How far `packed` compressed bytes may expand.

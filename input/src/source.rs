@@ -6,7 +6,7 @@ use arrow::datatypes::{Field, Schema, SchemaRef};
 use async_trait::async_trait;
 use rosterflow_core::convert::Columns;
 use rosterflow_core::names::{nearest, normalize};
-use rosterflow_core::plugin::{ Finding, Reading, Source};
+use rosterflow_core::plugin::{Finding, Reading, Source};
 use rosterflow_core::stream::{Completeness, ItemStream};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Result};

@@ -17,13 +17,13 @@ pub(super) struct Parsed {
 }
 
 /// The error is the reason for rejecting the record. It quotes none of it.
-pub(super) fn parse(bytes: &[u8], file: &Text) -> Result<Parsed, String> {
+pub(super) fn parse(bytes: &[u8], file: &Text, trims: bool) -> Result<Parsed, String> {
     let text = String::from_utf8_lossy(bytes);
     let undecodable = matches!(text, Cow::Owned(_)).then(|| file.undecodable());
     // Joined files have a byte-order mark in the middle, and lines copied from an array end in a comma.
     let mut json =
         serde_json::Deserializer::from_str(text.trim_start_matches('\u{feff}').trim_end().trim_end_matches(','));
-    let parsed = json.deserialize_map(Members { undecodable: undecodable.as_deref() });
+    let parsed = json.deserialize_map(Members { undecodable: undecodable.as_deref(), trims });
     parsed.and_then(|parsed| json.end().map(|()| parsed)).map_err(|error| match error.classify() {
         Category::Data => "the record is not a JSON object".to_owned(),
         Category::Eof => "the record is cut off: its JSON is never closed".to_owned(),
@@ -38,6 +38,7 @@ pub(super) fn parse(bytes: &[u8], file: &Text) -> Result<Parsed, String> {
 
 struct Members<'a> {
     undecodable: Option<&'a str>,
+    trims: bool,
 }
 
 impl<'de> Visitor<'de> for Members<'_> {
@@ -72,8 +73,9 @@ impl Members<'_> {
             Value::Object(parts) => parts.values_mut().try_for_each(|part| self.tidy(part, depth + 1)),
             Value::String(text) if text.len() > limits::FIELD => Err(limits::too_large("the value", limits::FIELD)),
             Value::String(text) => {
-                if let Cow::Owned(composed) = compose(text) {
-                    *text = composed;
+                let tidied = compose(if self.trims { text.trim() } else { text });
+                if tidied != *text {
+                    *text = tidied.into_owned();
                 }
                 let undecodable = self.undecodable.filter(|_| text.contains(char::REPLACEMENT_CHARACTER));
                 undecodable.map_or(Ok(()), |reason| Err(reason.to_owned()))

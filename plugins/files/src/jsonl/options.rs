@@ -17,6 +17,8 @@ pub(super) struct Options {
     pub encoding: Option<Encoding>,
     /// For a file that is one object: the key whose array holds the people, such as `Report_Entry`.
     pub records: Option<String>,
+    /// `false` keeps spaces around text.
+    pub trim: Option<bool>,
     /// Types for columns, by name. A column listed here exists even if no object has its key.
     #[serde(default)]
     pub columns: Columns,

@@ -51,11 +51,10 @@ pub(super) fn each_record(
 
 /// Whether records may span or share lines: in an array, or printed with indentation.
 fn is_document(head: &[u8]) -> bool {
-    let head = head.trim_ascii_start();
-    let mut lines = head.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.trim_ascii().is_empty());
-    let is_unclosed = lines.next().is_some_and(|first| !first.trim_ascii_end().ends_with(b"}"));
-    let continues = lines.next().is_some_and(|second| !second.trim_ascii_start().starts_with(b"{"));
-    head.starts_with(b"[") || (head.starts_with(b"{") && is_unclosed && continues)
+    let lines = head.split(|byte| b"\r\n".contains(byte)).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
+    let mut lines = lines.skip_while(|line| !line.starts_with(b"{") && !line.starts_with(b"["));
+    let (first, second) = (lines.next().unwrap_or_default(), lines.next());
+    first.starts_with(b"[") || (!first.ends_with(b"}") && second.is_some_and(|second| !second.starts_with(b"{")))
 }
 
 /// Follows brackets and strings, and gathers the values that stand where records do.

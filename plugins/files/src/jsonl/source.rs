@@ -44,10 +44,11 @@ fn recognise(path: &Path, head: &[u8]) -> u8 {
 
 fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let options: Options = node.parse()?;
-    Ok(file_source(Location::new(context, &options.path, EXTENSIONS), |listing| survey(listing.rewindable()?, options)))
+    let (location, key) = (Location::new(context, &options.path, EXTENSIONS), context.key.clone());
+    Ok(file_source(location, move |listing| survey(listing.rewindable()?, options, &key)))
 }
 
-fn survey(listing: Listing, options: Options) -> Result<Survey> {
+fn survey(listing: Listing, options: Options, key: &str) -> Result<Survey> {
     let (mut examples, mut stamps, mut findings) = (Examples::default(), Vec::new(), Vec::new());
     let (mut rows, mut first_trouble) = (0, None);
     for input in listing.inputs() {
@@ -58,7 +59,7 @@ fn survey(listing: Listing, options: Options) -> Result<Survey> {
                 findings.push(Finding::note(format!("{}: JSON, {}", text.name(), text.describe())));
             }
             rows += 1;
-            match parse(record.bytes, text) {
+            match parse(record.bytes, text, options.trim != Some(false)) {
                 Ok(parsed) => examples.add(&parsed.object),
                 Err(reason) => {
                     _ = first_trouble.get_or_insert_with(|| format!("{} line {}: {reason}", text.name(), record.number))
@@ -78,7 +79,7 @@ fn survey(listing: Listing, options: Options) -> Result<Survey> {
         ))
     }));
     let schema = with_declared(&found, &options.columns, "record", &mut findings);
-    if schema.fields().is_empty() {
+    if found.fields().is_empty() && (first_trouble.is_some() || find_column(&schema, key).is_err()) {
         return Err(Error::stop(first_trouble.unwrap_or_else(|| format!("{name} is empty: it has no records"))));
     }
     let survey = Survey::new(schema, findings, move |schema, outlet| {
@@ -104,10 +105,11 @@ fn read_file(text: Text, options: &Options, schema: &SchemaRef, outlet: &Outlet)
     let shortfall = each_record(text, options.records.as_deref(), |record, text| {
         let origin = Origin::Line { file: name.clone(), line: record.number };
         doubt = None;
-        let parsed = match parse(record.bytes, text) {
+        let parsed = match parse(record.bytes, text, options.trim != Some(false)) {
             Ok(parsed) => parsed,
             Err(reason) => {
-                let is_cut = !record.is_finished || !record.bytes.trim_ascii_end().ends_with(b"}");
+                let is_cut = matches!(record.bytes.trim_ascii(), [b'{', .., last] if !record.is_finished || *last != b'}')
+                    || record.bytes == b"{";
                 doubt = is_cut.then(|| format!("{name} is cut off in the middle of line {}", record.number));
                 return outlet.unreadable(origin, reason);
             }

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, StringArray, new_null_array};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use parquet::arrow::ProjectionMask;
@@ -15,7 +15,7 @@ use parquet::basic::Type as Physical;
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 use rosterflow_core::convert::{normal_schema, normalize};
 use rosterflow_core::plugin::Finding;
-use rosterflow_core::stream::{Batch, Origins};
+use rosterflow_core::stream::{Batch, Fault, Origins};
 use rosterflow_core::text::{excerpt, printable};
 use rosterflow_core::{Error, Result};
 use rosterflow_input::{Input, Outlet, Stamp, limits};
@@ -91,7 +91,7 @@ impl ParquetFile {
         roots.dedup();
         let mask = ProjectionMask::roots(self.metadata.parquet_schema(), roots.iter().copied());
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, self.metadata.clone());
-        let batches = builder.with_projection(mask).with_batch_size(limits::BATCH_ROWS).build();
+        let batches = builder.with_projection(mask).with_batch_size(self.batch_rows()).build();
         let mut done = 0;
         for records in batches.map_err(|error| fail(&error))? {
             let records = records.map_err(|error| fail(&error))?;
@@ -105,13 +105,21 @@ impl ParquetFile {
             });
             let options = RecordBatchOptions::new().with_row_count(Some(rows));
             let records = RecordBatch::try_new_with_options(wanted.clone(), columns.collect::<Result<_>>()?, &options)?;
-            outlet.rows(Batch::new(records, Origins::Rows { file: name.clone(), first: done + 1 }))?;
+            let mut batch = Batch::new(records, Origins::Rows { file: name.clone(), first: done + 1 });
+            reject_large_cells(&mut batch);
+            outlet.rows(batch)?;
             done += rows as u64;
         }
         let promised = self.rows().max(self.metadata.metadata().file_metadata().num_rows().unsigned_abs());
         let short =
             (done < promised).then(|| format!("{name} is damaged: it has {done} of the {promised} rows that it lists"));
         Ok(self.stamp.change(&watched, name).or(short))
+    }
+
+    /// Fewer than usual if the rows are large.
+    fn batch_rows(&self) -> usize {
+        let row_size = (unpacked_size(self.metadata.metadata()) / self.rows().max(1)).max(1);
+        ((limits::BATCH_BYTES as u64 / row_size) as usize).clamp(1, limits::BATCH_ROWS)
     }
 
     /// How many of the schema's columns are in the file itself.
@@ -159,17 +167,34 @@ fn check_ends(file: &File, input: &Input) -> Result<u64> {
 
 fn check_limits(footer: &ParquetMetaData, size: u64, name: &str) -> Result<()> {
     let leaves = footer.file_metadata().schema_descr().columns();
-    let chunks = footer.row_groups().iter().flat_map(|group| group.columns());
-    let unpacked = chunks.fold(0, |bytes: u64, chunk| bytes.saturating_add(chunk.uncompressed_size().unsigned_abs()));
     if leaves.len() > limits::COLUMNS {
         Err(limits::refuse_columns(name))
     } else if leaves.iter().any(|leaf| leaf.path().parts().len() > 2 * limits::NESTING + 1) {
         // A list takes two levels of Parquet's schema.
         Err(Error::stop(format!("{name}: {}", limits::too_deep())))
-    } else if unpacked > limits::unpacked(size) {
+    } else if unpacked_size(footer) > limits::unpacked(size) {
         Err(limits::expands_too_far(name))
     } else {
         Ok(())
+    }
+}
+
+/// The size of the values, with dictionaries resolved if the writer recorded that.
+fn unpacked_size(footer: &ParquetMetaData) -> u64 {
+    let chunks = footer.row_groups().iter().flat_map(|group| group.columns());
+    let sizes = chunks.map(|chunk| chunk.uncompressed_size().max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0)));
+    sizes.fold(0, |bytes, size| bytes.saturating_add(size.unsigned_abs()))
+}
+
+fn reject_large_cells(batch: &mut Batch) {
+    let records = batch.records().clone();
+    for (column, (field, values)) in records.schema_ref().fields().iter().zip(records.columns()).enumerate() {
+        let Some(texts) = values.as_string_opt::<i32>().filter(|texts| texts.values().len() > limits::FIELD) else {
+            continue;
+        };
+        for (row, _) in texts.offsets().lengths().enumerate().filter(|(_, length)| *length > limits::FIELD) {
+            batch.reject_cell(row, column, Fault::new(field.name(), limits::too_large("the value", limits::FIELD)));
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use rosterflow_core::text::{count, printable};
 use rosterflow_core::{Error, Result};
 use rosterflow_input::{Encoding, Input, Listing, Outlet, Stamp, Survey, Text, limits};
 
-use super::changes::{Change, Changes, Fate, entry_named};
+use super::changes::{Change, Changes, Fate, Verb, entry_named};
 use super::paragraphs::{Paragraph, Paragraphs};
 use super::record::{Damage, Record, parse};
 use crate::entry::Entry;
@@ -43,7 +43,7 @@ impl Feed {
         let plan = census.plan(&mut findings);
         let (schema, rows) = (plan.schema.clone(), plan.rows);
         if let Some(reason) = first_passes.iter().map(|pass| pass.emptiness.clone()).collect::<Option<Vec<_>>>()
-            && schema.fields().len() == 1
+            && !plan.declares_key()
         {
             return Err(Error::stop(shortfall.unwrap_or_else(|| reason.join("; "))));
         }
@@ -176,7 +176,7 @@ fn first_pass(
                 changes.note_entry(&entry.dn, line);
             }
             Ok(Record::Change { dn, change }) => {
-                census.add_changed(&touched(&dn, &change));
+                count_change(census, &dn, &change);
                 changes.note(&dn, line, change);
             }
             Ok(Record::Referral) => referrals += 1,
@@ -202,13 +202,18 @@ fn first_pass(
     Ok(FirstPass { stamp, changes, emptiness: records.shortfall().filter(|_| records.is_empty) })
 }
 
-/// The attributes that a change names.
-fn touched(dn: &str, change: &Change) -> Entry {
-    let mut entry = entry_named(if let Change::Rename { name, .. } = change { name } else { dn }.to_owned());
-    if let Change::Modify(modifications) = change {
-        entry.attributes.extend(modifications.iter().map(|modification| modification.attribute.clone()));
+/// Counts the attributes that a change names.
+fn count_change(census: &mut Census, dn: &str, change: &Change) {
+    let mut count =
+        |entry: Entry, adds| entry.attributes.iter().for_each(|attribute| census.add_change(attribute, adds));
+    count(entry_named(dn.to_owned()), false);
+    match change {
+        Change::Modify(modifications) => {
+            modifications.iter().for_each(|one| census.add_change(&one.attribute, one.verb == Verb::Add));
+        }
+        Change::Rename { name, keeps_old_name, .. } => count(entry_named(name.clone()), *keeps_old_name),
+        Change::Delete => {}
     }
-    entry
 }
 
 struct SecondPass<'a> {

@@ -61,10 +61,12 @@ fn field<'a>(line: &'a Unfolded, file: &Text) -> Result<Field<'a>, Damage> {
     let name = name.ok_or_else(|| (line.number, "this is stray text, not `attribute: value`".to_owned()))?;
     let value = match &line.bytes[name.len() + 1..] {
         [b'<', ..] => Value::Url,
-        [b':', encoded @ ..] => match STANDARD.decode(encoded.trim_ascii()) {
-            Ok(bytes) => Value::Bytes(bytes),
-            Err(_) => Value::Spoilt(format!("line {} is not valid base64", line.number)),
-        },
+        [b':', encoded @ ..] => {
+            match STANDARD.decode(encoded.iter().copied().filter(|byte| *byte != b' ').collect::<Vec<_>>()) {
+                Ok(bytes) => Value::Bytes(bytes),
+                Err(_) => Value::Spoilt(format!("line {} is not valid base64", line.number)),
+            }
+        }
         plain if str::from_utf8(plain).is_ok() => Value::Bytes(plain.trim_ascii().to_vec()),
         _ => Value::Spoilt(format!("line {}: {}", line.number, file.undecodable())),
     };

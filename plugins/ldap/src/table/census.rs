@@ -14,7 +14,7 @@ use rosterflow_input::with_declared;
 
 use super::attributes::{Count, DERIVED, is_no_person, is_secret, known};
 use super::syntax::Syntax;
-use crate::entry::{Entry, Value};
+use crate::entry::{Attribute, Entry, Value};
 
 /// An unknown attribute is a list if one in this many of the entries that have it have several values.
 const LIST_SHARE: u64 = 10;
@@ -51,19 +51,18 @@ struct Tally {
 }
 
 impl Tally {
-    fn add(&mut self, entry: &Entry) {
-        for attribute in &entry.attributes {
-            let place = *self.places.entry(attribute.name.to_ascii_lowercase()).or_insert_with(|| {
-                self.attributes.push(Seen { name: attribute.name.clone(), ..Seen::default() });
-                self.attributes.len() - 1
-            });
-            let is_binary = |value: &Value| matches!(value, Value::Bytes(_)) && value.as_text().is_none();
-            let seen = &mut self.attributes[place];
-            seen.entries += 1;
-            seen.with_several += u64::from(attribute.values.len() > 1);
-            seen.with_binary += u64::from(attribute.values.iter().any(is_binary));
-            seen.has_url |= attribute.values.contains(&Value::Url);
-        }
+    /// With `adds`, the values join those that the entry may have.
+    fn add(&mut self, attribute: &Attribute, adds: bool) {
+        let place = *self.places.entry(attribute.name.to_ascii_lowercase()).or_insert_with(|| {
+            self.attributes.push(Seen { name: attribute.name.clone(), ..Seen::default() });
+            self.attributes.len() - 1
+        });
+        let is_binary = |value: &Value| matches!(value, Value::Bytes(_)) && value.as_text().is_none();
+        let seen = &mut self.attributes[place];
+        seen.with_several += u64::from(attribute.values.len() > 1 || (adds && seen.entries > 0));
+        seen.with_binary += u64::from(attribute.values.iter().any(is_binary));
+        seen.has_url |= attribute.values.contains(&Value::Url);
+        seen.entries += 1;
     }
 }
 
@@ -83,13 +82,13 @@ impl Census {
     pub fn add(&mut self, entry: &Entry) {
         let tally = if is_chosen(&self.wishes, entry) { &mut self.people } else { &mut self.others };
         tally.entries += 1;
-        tally.add(entry);
+        entry.attributes.iter().for_each(|attribute| tally.add(attribute, false));
     }
 
-    /// Notes attributes that a change record gives to some entry.
-    pub fn add_changed(&mut self, attributes: &Entry) {
-        self.people.add(attributes);
-        self.others.add(attributes);
+    /// Counts an attribute that a change record sets on some entry or, with `adds`, adds to.
+    pub fn add_change(&mut self, attribute: &Attribute, adds: bool) {
+        self.people.add(attribute, adds);
+        self.others.add(attribute, adds);
     }
 
     pub fn attributes(&self) -> usize {
@@ -194,6 +193,11 @@ pub(crate) struct Plan {
 impl Plan {
     pub fn takes(&self, entry: &Entry) -> bool {
         self.takes_all || is_chosen(&self.wishes, entry)
+    }
+
+    /// Whether `columns:` lists the key, so that the pipeline can be checked even against a file with no entries.
+    pub fn declares_key(&self) -> bool {
+        self.wishes.declared(&self.wishes.key).is_some()
     }
 
     /// Whether the entry gives the pipeline's key. Without a pipeline its DN is enough.

@@ -27,6 +27,7 @@ impl Controller {
         self.forget_missing_pins();
         let queue = queue(changes);
         let (mut rest, mut ahead, mut recuts, mut trouble) = (&queue[..], None, 0, None);
+        let mut shared = Vec::new();
         while !rest.is_empty() {
             let Some((mut step, read_at)) = self.take_step(&mut rest, ahead.take(), ledger).await? else { continue };
             if !self.clear_for_sending(&mut step, read_at, ledger).await? {
@@ -40,10 +41,11 @@ impl Controller {
                 continue;
             }
             (rest, recuts) = (&rest[step.items.len()..], 0);
+            self.note_sent_pins(&step);
             let (answer, next) = self.send(&step, rest).await;
             let answer = answer?;
             ahead = self.read_back(&step, next).await?;
-            let unconfirmed = self.verify(&step, &answer, ledger).await?;
+            let unconfirmed = self.verify(&step, &answer, ledger, &mut shared).await?;
             match (answer, unconfirmed) {
                 (Err(failure), Some(_)) if !step.table_call.is_empty() || failure.is_lasting() => {
                     let message =
@@ -55,6 +57,7 @@ impl Controller {
                 (_, unconfirmed) => trouble = trouble.or(unconfirmed),
             }
         }
+        trouble = trouble.or(self.verify_shared_pins(shared, ledger).await?);
         self.check_health().await;
         trouble.map_or(Ok(()), |message| Err(Error::retry(message).within(self.client.endpoint())))
     }

@@ -138,7 +138,11 @@ impl Controller {
         let leavers = self.index.owned().take_while(|_| has_use_for_leavers).filter(|user| user.flag(tags::DISABLED));
         let suspects: Vec<u32> =
             planned.chain(leavers).filter(|user| self.index.may_hide_pin(user)).map(User::id).collect();
-        self.holder_of(pin, &suspects).await
+        let holder = self.holder_of(pin, &suspects).await?;
+        // Half of a swap leaves a PIN with two users, and the duplicate check can then name neither.
+        let mut ids = gainers.iter().filter_map(|&place| plan.foreseen[place].before.as_ref().map(User::id));
+        let half_swapped = ids.find(|id| self.sent_pins.get(id).is_some_and(|sent| sent == pin));
+        Ok(half_swapped.filter(|_| holder == Some(Holder::Someone)).map(Holder::User).or(holder))
     }
 
     async fn judge(

@@ -77,6 +77,8 @@ struct Controller {
     has_backup: bool,
     /// How often in a row each person's write did not read back.
     strikes: HashMap<String, u32>,
+    /// The hidden PINs that were sent to these records and are not confirmed yet.
+    sent_pins: HashMap<u32, String>,
     findings: Vec<Finding>,
     reported: HashSet<String>,
 }
@@ -120,6 +122,7 @@ impl Controller {
             round: Round::default(),
             has_backup: false,
             strikes: HashMap::new(),
+            sent_pins: HashMap::new(),
             findings: Vec::new(),
             reported: HashSet::new(),
         }

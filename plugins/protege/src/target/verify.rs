@@ -5,7 +5,7 @@ use rosterflow_core::stream::Fault;
 use rosterflow_core::{Result, Value};
 
 use super::Controller;
-use super::step::{Item, Step};
+use super::step::{Item, Queued, Step};
 use super::write::Write;
 use crate::client::{Answer, Duplicate};
 use crate::fields::{self, PIN, Slot};
@@ -17,19 +17,36 @@ const MOST_STRIKES: u32 = 3;
 const SYSTEM_RECORD: u32 = 5;
 
 impl Controller {
+    /// Remembers the PINs in a step that will not read back.
+    pub(super) fn note_sent_pins(&mut self, step: &Step<'_>) {
+        let gives_pin = |item: &&Item| item.queued.change.restore.is_some() || item.queued.change.set.contains_key(PIN);
+        for item in step.items.iter().filter(|item| self.index.may_hide_pins() && gives_pin(item)) {
+            match item.write.user().map(|user| user.get(Slot::Pin)) {
+                Some(Value::Secret(pin)) => self.sent_pins.insert(item.queued.id, pin),
+                _ => self.sent_pins.remove(&item.queued.id),
+            };
+        }
+    }
+
     /// Tells the ledger of each change that reads back. Returns what is wrong with the first that does not.
-    pub(super) async fn verify(
+    ///
+    /// A change that shows only in a hidden PIN, which someone else holds too, cannot be told yet and joins `shared`.
+    pub(super) async fn verify<'a>(
         &mut self,
-        step: &Step<'_>,
+        step: &Step<'a>,
         answer: &Answer,
         ledger: &dyn Ledger,
+        shared: &mut Vec<Queued<'a>>,
     ) -> Result<Option<String>> {
         let mut trouble = None;
         for item in &step.items {
             let (place, id, change) = (item.queued.place, item.queued.id, item.queued.change);
             let Some(field) = self.difference(item).await? else {
-                self.strikes.remove(&change.identity);
-                ledger.done(place, self.index.get(id).map(|user| self.view().stored(user)));
+                if item.read.as_ref() == self.index.get(id) && self.another_has_sent_pin(id).await? {
+                    shared.push(item.queued);
+                } else {
+                    self.settle(item.queued, ledger);
+                }
                 continue;
             };
             let what = if field.is_empty() { format!("record {id}") } else { format!("`{field}` of record {id}") };
@@ -46,6 +63,36 @@ impl Controller {
             }
         }
         Ok(trouble)
+    }
+
+    /// Settles the changes whose PIN was still with its last holder, now that they have been written too.
+    pub(super) async fn verify_shared_pins(
+        &mut self,
+        shared: Vec<Queued<'_>>,
+        ledger: &dyn Ledger,
+    ) -> Result<Option<String>> {
+        let mut trouble = None;
+        for queued in shared {
+            let pin = self.sent_pins.get(&queued.id).cloned().unwrap_or_default();
+            let is_held = self.is_taken(Duplicate::Pin(&pin), None).await? != Some(false);
+            if is_held && !self.another_has_sent_pin(queued.id).await? {
+                self.settle(queued, ledger);
+            } else {
+                trouble = trouble.or(Some(format!("`{PIN}` of record {} did not read back as written", queued.id)));
+            }
+        }
+        Ok(trouble)
+    }
+
+    async fn another_has_sent_pin(&mut self, id: u32) -> Result<bool> {
+        let Some(pin) = self.sent_pins.get(&id).cloned() else { return Ok(false) };
+        Ok(self.is_taken(Duplicate::Pin(&pin), Some(id)).await? == Some(true))
+    }
+
+    fn settle(&mut self, queued: Queued<'_>, ledger: &dyn Ledger) {
+        self.strikes.remove(&queued.change.identity);
+        self.sent_pins.remove(&queued.id);
+        ledger.done(queued.place, self.index.get(queued.id).map(|user| self.view().stored(user)));
     }
 
     /// Counts a failure. True if it is one too many.

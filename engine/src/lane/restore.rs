@@ -82,8 +82,10 @@ impl Lane {
         let was_released =
             current.is_none() && undoing.before.as_ref().is_some_and(|before| before.identity.is_empty());
         let was_never_written = was_released && undoing.outcome.is_none();
+        // A created record that is out of sight, and that no run has deleted, may only have lost its mark.
+        let has_vanished = current.is_none() && !person.memory.gone && !person.memory.in_doubt;
         if person.refusals > 0
-            || undoing.is_undone(current, salt)
+            || (undoing.is_undone(current, salt) && !has_vanished)
             || was_never_written
             || (was_released && person.in_flight.is_some())
         {

@@ -8,7 +8,8 @@ use super::site::{PASSWORD, Report, Site, people};
 
 #[test]
 fn check_reports_firmware_bulk_api_licence_and_pins() {
-    for (pins, said) in [(PinReadBack::Clear, "clear"), (PinReadBack::Masked, "masked"), (PinReadBack::Empty, "empty")]
+    for (pins, said) in
+        [(PinReadBack::Clear, "PINs read back\n"), (PinReadBack::Masked, "masked"), (PinReadBack::Empty, "empty")]
     {
         let site = Site::with(|options| (options.pins, options.licence) = (pins, Some(500)));
         let outcome = site.feed(&people([1])).command("check", &[]).assert_success();
@@ -44,7 +45,7 @@ fn selftest_uses_only_disabled_users_and_leaves_the_controller_as_it_was() {
         // It deletes one of its own users through a span on purpose, which `command` would not allow.
         let outcome = site.feed(&people([1])).spawn("protege selftest", &["--yes"]).wait();
         if fault.is_none() {
-            outcome.assert_success().assert_stdout("PIN");
+            outcome.assert_code(i32::from(pins != PinReadBack::Clear)).assert_stdout("A bulk read shows PINs");
         }
         let added: Vec<bool> = added.try_iter().collect();
         assert!(!added.is_empty() && added.iter().all(|disabled| *disabled));

@@ -80,8 +80,7 @@ fn an_unreachable_controller_is_named_and_nothing_is_lost() {
 fn every_command_uses_one_session_and_closes_it() {
     let site = Site::with(|options| options.firmware = Firmware::Old);
     site.feed(&people(1..=3));
-    let commands: [(&str, &[&str]); 5] =
-        [("check", &[]), ("plan", &[]), ("run", &[]), ("explain", &["2"]), ("protege selftest", &["--yes"])];
+    let commands: [(&str, &[&str]); 4] = [("check", &[]), ("plan", &[]), ("run", &[]), ("explain", &["2"])];
     for (name, more) in commands {
         site.command(name, more).assert_success();
         let counters = site.counters();

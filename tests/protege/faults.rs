@@ -68,7 +68,7 @@ fn a_stranger_who_arrives_while_a_write_is_in_doubt_survives() {
 
 #[test]
 fn a_write_that_times_out_is_read_back() {
-    let site = Site::new().option("timeout", "1s").option("write_timeout", "1s");
+    let site = Site::new().option("timeout", "1s");
     site.controller.inject(Kind::Write, 1, Fault::Delay(Duration::from_secs(600)));
     site.load(&people(1..=5)).assert_doors(json!({"created": 5}));
     assert_eq!(site.counters().count(Kind::Write), 1);

@@ -92,7 +92,7 @@ fn explain_follows_a_person_from_the_row_to_the_target_and_changes_nothing() {
     let second = run_id(&site.load(&staff));
     let state = site.scratch.read_bytes(STATE);
     let outcome = site.command("explain", &["2"]).assert_success().assert_never_says("First3");
-    ["staff.csv:3", "Married", "MARRIED", "LAST2", "doors", "1001", &first, &second]
+    ["staff.csv line 3", "Married", "MARRIED", "LAST2", "doors", "1001", &first, &second]
         .into_iter()
         .fold(outcome, |outcome, text| outcome.assert_stdout(text));
     site.assert_no_writes();

@@ -1,22 +1,30 @@
 //! Whole loads, under every login and every reading of the manual.
 
 use rosterflow_sim_protege::{Firmware, Kind, Options, PastTheEnd};
+use rosterflow_test_support::{Scratch, python, repository, run};
 use serde_json::{Value, json};
 
-use super::reference::make_feed;
 use super::site::{Report, Site, people};
 
 const LOGINS: [(Firmware, bool); 4] =
     [(Firmware::New, false), (Firmware::New, true), (Firmware::Old, false), (Firmware::Old, true)];
 
+/// The bytes of the benchmarks' feed of invented people, in the format that the file's name asks for.
+fn make_feed(people: u32, name: &str) -> Vec<u8> {
+    let (scratch, script) = (Scratch::new(), repository().join("benches/make_feed.py"));
+    run(scratch.program(python()).arg(script).arg(people.to_string()).arg(name)).assert_success();
+    scratch.read_bytes(name)
+}
+
 fn loads_ten_thousand_under_each_login(format: &str) {
-    let (name, mut feed) = (format!("staff.{format}"), None);
+    let name = format!("staff.{format}");
+    let feed = make_feed(10_000, &name);
     for (firmware, https) in LOGINS {
         let site = Site::with(|options| (options.firmware, options.listen.https) = (firmware, https))
             .set("source", json!({"type": format, "path": name}))
             .field("disabled", "not active")
             .field("cards", json!([{"facility": "facility", "number": "card"}]));
-        site.scratch.write(&name, feed.get_or_insert_with(|| make_feed(10_000, format)));
+        site.scratch.write(&name, &feed);
 
         site.run().assert_success().assert_json(json!({"read": 10_000})).assert_doors(json!({"created": 10_000}));
         let counters = site.counters();

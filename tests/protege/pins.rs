@@ -1,6 +1,6 @@
 //! Controllers that show PINs as asterisks, or not at all.
 
-use rosterflow_sim_protege::{Firmware, PinReadBack, stranger};
+use rosterflow_sim_protege::{Fault, Firmware, Kind, PinReadBack, stranger};
 use serde_json::json;
 
 use super::site::{Report, Site, people, person};
@@ -93,6 +93,24 @@ fn a_strangers_hidden_pin_is_a_duplicate_and_a_swap_is_not() {
 }
 
 #[test]
+fn a_swap_of_hidden_pins_that_did_not_land_is_not_taken_for_done() {
+    for (fault, batch_size) in
+        [(Fault::busy(), 350), (Fault::LostWrite, 350), (Fault::PartialWrite, 350), (Fault::LostWrite, 1)]
+    {
+        println!("{fault:?}, {batch_size}");
+        let site = Site::with(|options| options.pins = PinReadBack::Masked)
+            .field("pin", "pin")
+            .option("batch_size", batch_size);
+        let mut staff = people(1..=2);
+        site.load(&staff);
+        (staff[0].pin, staff[1].pin) = (person(2).pin, person(1).pin);
+        site.controller.inject(Kind::Write, 1, fault);
+        site.load(&staff).assert_doors(json!({"updated": 2}));
+        assert_eq!([1, 2].map(|key| site.user(key).text("PINNUMBER").to_owned()), [person(2).pin, person(1).pin]);
+    }
+}
+
+#[test]
 fn a_leavers_hidden_pin_is_released_to_its_new_holder() {
     for site in hiding_sites() {
         let site = site.field("pin", "pin");
@@ -137,6 +155,6 @@ fn a_text_edit_that_is_blocked_by_a_strangers_long_name_is_reported() {
     site.load(&people(1..=2));
     site.edit(2, |user| user.set("PINNUMBER", "2468"));
     site.controller.put(stranger(500).with("LASTNAME", "x".repeat(40).as_str()));
-    let outcome = site.feed(&people([1])).run().assert_says("32 characters");
+    let outcome = site.feed(&people([1])).run().assert_says("name is longer than");
     assert_ne!(outcome.code, Some(0), "a leaver who is still enabled is no success");
 }

@@ -8,14 +8,14 @@ use super::site::{Report, Site, people, person};
 
 #[test]
 fn a_reject_names_origin_key_sink_field_and_reason_while_the_rest_load() {
-    let site = Site::new().field("reporting_id", "100 / (cast(level as int) - 17)");
+    let site = Site::new().field("reporting_id", "100 / (17 - cast(level as int))");
     let mut staff = people(1..=4);
     (staff[1].card, staff[2].level) = ("12x".into(), "17".into());
     site.feed(&staff).run().assert_rejected(&[(2, "cards"), (3, "reporting_id")]).assert_doors(json!({"created": 2}));
     let rejects = site.scratch.read_json_lines("rejects.jsonl");
     let reject = rejects.iter().find(|reject| reject["key"] == "2").unwrap();
     assert_includes(reject, &json!({"sink": "doors"}));
-    assert!(reject["origin"].as_str().unwrap().ends_with("staff.csv:3"), "{reject}");
+    assert!(reject["origin"].as_str().unwrap().ends_with("staff.csv line 3"), "{reject}");
     assert!(!reject["reason"].as_str().unwrap().is_empty() && !reject.to_string().contains("Last2"), "{reject}");
 }
 

@@ -147,6 +147,9 @@ fn an_operators_edit_during_the_run_is_merged() {
     site.controller.inject(Kind::Write, 1, rosterflow_sim_protege::Fault::OperatorEdits);
     staff.iter_mut().for_each(|person| person.first_name = "New".into());
     site.load(&staff).assert_doors(json!({"updated": 6}));
+    assert_eq!(site.user(1005).text("FIRSTNAME"), "New");
+    // Their edit of a mapped field is drift like any other.
+    site.load(&staff).assert_doors(json!({"updated": 1}));
     let user = site.user(1005);
     let found = ["FIRSTNAME", "LASTNAME", "CUSTOMNOTEFIELD1"].map(|name| user.text(name));
     assert_eq!(found, ["New", "Last1005", "Edited by an operator"]);

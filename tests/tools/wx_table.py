@@ -5,6 +5,7 @@
 
 Exits 1, naming the line and byte offset, on the first table a controller should not be sent.
 """
+
 import json
 import re
 import struct
@@ -18,11 +19,16 @@ TAG_TABLE = Path(__file__).with_name("wx_tags.tsv")
 MAX_USERS = 350
 # The tag table's "inside" column names the scope that each container opens.
 OPENS = {
-    ("top level", 0xC8): "user table", ("user table", 0xC9): "user",
-    ("user", 0x00): "access level table", ("access level table", 0x01): "access level entry",
-    ("user", 0x02): "card table", ("card table", 0x03): "card entry",
-    ("user", 0x04): "area group table", ("area group table", 0x05): "area group entry",
-    ("user", 0x10): "credential table", ("credential table", 0x11): "credential entry",
+    ("top level", 0xC8): "user table",
+    ("user table", 0xC9): "user",
+    ("user", 0x00): "access level table",
+    ("access level table", 0x01): "access level entry",
+    ("user", 0x02): "card table",
+    ("card table", 0x03): "card entry",
+    ("user", 0x04): "area group table",
+    ("area group table", 0x05): "area group entry",
+    ("user", 0x10): "credential table",
+    ("credential table", 0x11): "credential entry",
 }
 LISTS = {0x00: "access_levels", 0x02: "cards", 0x04: "area_groups", 0x10: "credentials"}
 SIZES = {"Long": 4, "Boolean": 1, "Date/Time": 6}
@@ -39,7 +45,10 @@ def load_tags() -> dict[tuple[str, int], tuple[str, str]]:
         for scope in inside.split(", "):
             entries = [s for s in OPENS.values() if s.endswith("entry")]
             for each in entries if scope == "any entry" else [scope]:
-                tags[each, int(value, 16)] = (re.sub(r"^GXF_(USER[A-Z]*_)?", "", name), kind)
+                tags[each, int(value, 16)] = (
+                    re.sub(r"^GXF_(USER[A-Z]*_)?", "", name),
+                    kind,
+                )
     return tags
 
 
@@ -53,7 +62,9 @@ def elements(data: bytes, start: int, end: int) -> Iterator[tuple[int, int, int]
             raise Malformed(f"offset {start}: truncated header")
         tag, length = struct.unpack_from("<II", data, start)
         if length < 8 or start + length > end:
-            raise Malformed(f"offset {start}: length {length} does not fit its container")
+            raise Malformed(
+                f"offset {start}: length {length} does not fit its container"
+            )
         yield tag, start + 8, start + length
         start += length
 
@@ -68,7 +79,11 @@ def scalar(kind: str, raw: bytes, offset: int) -> int | bool | str | None:
             raise Malformed(f"offset {offset}: Boolean {raw[0]}")
         return bool(raw[0])
     if kind == "Date/Time":
-        return None if raw[0] == 0xFF else "{}-{:02}-{:02}T{:02}:{:02}:{:02}".format(2000 + raw[0], *raw[1:])
+        return (
+            None
+            if raw[0] == 0xFF
+            else "{}-{:02}-{:02}T{:02}:{:02}:{:02}".format(2000 + raw[0], *raw[1:])
+        )
     if kind == "String":
         if len(raw) != 4 + 2 * int.from_bytes(raw[:4], "little"):
             raise Malformed(f"offset {offset}: character count disagrees with length")
@@ -79,7 +94,9 @@ def scalar(kind: str, raw: bytes, offset: int) -> int | bool | str | None:
     return raw.hex()
 
 
-def children(data: bytes, start: int, end: int, scope: str) -> Iterator[tuple[int, int, str]]:
+def children(
+    data: bytes, start: int, end: int, scope: str
+) -> Iterator[tuple[int, int, str]]:
     for tag, a, b in elements(data, start, end):
         if (scope, tag) not in OPENS:
             raise Malformed(f"offset {a - 8}: tag {tag:#x} inside a {scope}")
@@ -91,7 +108,10 @@ def record(data: bytes, start: int, end: int, scope: str) -> dict[str, Any]:
     value: Any
     for tag, a, b in elements(data, start, end):
         if (scope, tag) in OPENS:
-            name, value = LISTS[tag], [record(data, *c) for c in children(data, a, b, OPENS[scope, tag])]
+            name, value = (
+                LISTS[tag],
+                [record(data, *c) for c in children(data, a, b, OPENS[scope, tag])],
+            )
         else:
             name, kind = TAGS.get((scope, tag), (f"{tag:#x}", "unknown"))
             value = scalar(kind, data[a:b], a - 8)
@@ -106,7 +126,10 @@ def split(data: bytes) -> list[tuple[dict[str, Any], bytes]]:
     tables = list(children(data, 0, len(data), "top level"))
     if len(tables) != 1:
         raise Malformed(f"{len(tables)} tables, expected one")
-    users = [(record(data, a, b, s), data[a - 8:b]) for a, b, s in children(data, *tables[0])]
+    users = [
+        (record(data, a, b, s), data[a - 8 : b])
+        for a, b, s in children(data, *tables[0])
+    ]
     ids: list[Any] = [user.get("RECORD_ID") for user, _ in users]
     if not 1 <= len(ids) <= MAX_USERS:
         raise Malformed(f"{len(ids)} users")

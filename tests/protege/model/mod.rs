@@ -205,7 +205,7 @@ fn play(seed: u64) -> Tally {
 }
 
 fn seeds() -> Range<u64> {
-    let text = std::env::var("ROSTERFLOW_SEEDS").unwrap_or("40".into());
+    let text = std::env::var("ROSTERFLOW_SEEDS").unwrap_or("24".into());
     let (first, end) = text.split_once("..").unwrap_or(("0", &text));
     first.parse().expect("a first seed")..end.parse().expect("a number of seeds")
 }

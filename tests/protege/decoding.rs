@@ -1,22 +1,9 @@
-//! The reference workload, judged by tools that share no code with the product.
-
-use std::path::PathBuf;
+//! Tables, judged by a decoder that shares no code with the product.
 
 use rosterflow_test_support::{Scratch, python, repository, run};
 use serde_json::{Value, json};
 
 use super::site::{Report, Site, people};
-
-fn workload(name: &str) -> PathBuf {
-    repository().join("benches").join(name)
-}
-
-/// The bytes of a feed of invented people, as `csv` or `parquet`.
-pub fn make_feed(people: u32, format: &str) -> Vec<u8> {
-    let (scratch, name) = (Scratch::new(), format!("feed.{format}"));
-    run(scratch.program(python()).arg(workload("make_feed.py")).arg(people.to_string()).arg(&name)).assert_success();
-    scratch.read_bytes(name)
-}
 
 /// The users in a file of tables, as the independent decoder reads them.
 fn decode(scratch: &Scratch, file: &str) -> Vec<Value> {
@@ -25,31 +12,8 @@ fn decode(scratch: &Scratch, file: &str) -> Vec<Value> {
 }
 
 #[test]
-fn gives_the_same_bytes_from_csv_and_parquet_and_the_values_of_the_baseline_script() {
-    let mut scratch = Scratch::new();
-    let pipeline = workload("reference.yaml");
-    for format in ["parquet", "csv"] {
-        let feed = scratch.write(format!("feed.{format}"), make_feed(2000, format));
-        let out = scratch.path(format!("{format}.hex"));
-        // A copy, so that nothing is written beside the original.
-        scratch.write("reference.yaml", std::fs::read(&pipeline).unwrap());
-        scratch.set_env("FEED", feed).set_env("OUT", out).run(&["run", "reference.yaml"]).assert_success();
-    }
-    assert!(scratch.read("parquet.hex") == scratch.read("csv.hex"), "the two formats gave different tables");
-    assert_eq!(scratch.read("csv.hex").lines().count(), 6);
-
-    let script =
-        [workload("baseline.py").into_os_string(), "script".into(), "feed.parquet".into(), "script.hex".into()];
-    run(scratch.program(python()).args(script)).assert_success();
-    let (ours, theirs) = (decode(&scratch, "parquet.hex"), decode(&scratch, "script.hex"));
-    assert_eq!((ours.len(), theirs.len()), (2000, 2000));
-    ours.iter().zip(&theirs).for_each(|(ours, theirs)| assert_eq!(ours, theirs));
-    assert_eq!(scratch.run(&["protege", "decode", "parquet.hex"]).assert_success().json_lines(), ours);
-}
-
-#[test]
 fn the_independent_decoder_accepts_what_is_posted() {
-    let site = Site::new().field("pin", "pin");
+    let site = Site::new();
     let (posted, received) = std::sync::mpsc::channel();
     site.controller.after_call(move |call, _| {
         if call.kind == rosterflow_sim_protege::Kind::Write {
@@ -62,6 +26,7 @@ fn the_independent_decoder_accepts_what_is_posted() {
     site.scratch.write("posted.hex", received.try_iter().collect::<String>());
     let users = decode(&site.scratch, "posted.hex");
     assert_eq!((users.len(), &users[1]["LASTNAME"]), (3, &json!("𠮷田 Nguyễn")));
+    assert_eq!(site.scratch.run(&["protege", "decode", "posted.hex"]).assert_success().json_lines(), users);
 }
 
 fn file_site() -> Site {

@@ -65,7 +65,7 @@ impl<H: Harness> Stage<H> {
         let indented = |text: &str, by: &str| text.lines().map(|line| format!("{by}{line}\n")).collect::<String>();
         let pipeline = format!(
             "name: conformance\nkey: id\nretry: {{ first_wait: 10ms, max_wait: 50ms }}\n{}\n\
-             source:\n  type: jsonl\n  path: feed.jsonl\n{}sinks:\n  target:\n{}",
+             source:\n  type: jsonl\n  path: feed.jsonl\n  trim: false\n{}sinks:\n  target:\n{}",
             self.settings,
             indented(&self.source, "  "),
             indented(&self.sink, "    ")

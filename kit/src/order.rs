@@ -1,6 +1,6 @@
 //! Writing a record only after those that it refers to, such as its group or its manager.
 
-use rosterflow_core::plugin::Change;
+use rosterflow_core::plugin::{Action, Change};
 
 /// For each change, the changes that must be written before it.
 pub struct Dependencies(pub Vec<Vec<usize>>);
@@ -26,9 +26,11 @@ impl Dependencies {
         (rounds, (0..waits.len()).filter(|&change| waits[change] > 0).collect())
     }
 
-    /// Makes urgent whatever an urgent change needs, since the urgent ones are applied first.
+    /// Makes urgent whatever a change to an existing record needs. Such a change may take access away, and the engine,
+    /// which works that out after the review, then applies it before all that is not urgent.
     pub fn pass_on_urgency(&self, changes: &mut [Change]) {
-        let mut open: Vec<usize> = (0..changes.len()).filter(|&change| changes[change].urgent).collect();
+        let mut open: Vec<usize> =
+            (0..changes.len()).filter(|&change| changes[change].action != Action::Create).collect();
         while let Some(change) = open.pop() {
             for &needed in &self.0[change] {
                 if !std::mem::replace(&mut changes[needed].urgent, true) {

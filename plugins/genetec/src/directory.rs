@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use rosterflow_core::plugin::Stored;
 use rosterflow_core::text::excerpt;
-use rosterflow_core::{Error, Result, Value};
+use rosterflow_core::{Error, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, set_of, text, unknown};
 
 use crate::Genetec;
@@ -138,7 +138,7 @@ impl Directory {
 
     /// An account for the planner. Some lists cannot be told from what follows from them, such as a privilege from its
     /// children; `claimed` says what they are meant to be, and is believed as far as the server bears it out.
-    pub fn stored(&self, account: &Account, sink: &Genetec, claimed: &rosterflow_core::Fields) -> Stored {
+    pub fn stored(&self, account: &Account, sink: &Genetec, claimed: &Fields) -> Stored {
         let mut fields = account.fields.clone();
         if let Some((_, place)) = account.mark.as_ref().filter(|(_, place)| !sink.reads(&place.field())) {
             fields.remove(&*place.field());

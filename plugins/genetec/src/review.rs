@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use rosterflow_core::plugin::{Action, Change, Review};
 use rosterflow_core::stream::Fault;
-use rosterflow_core::{Result, Value};
+use rosterflow_core::{Error, Result, Value};
 use rosterflow_sink_kit::fields::{flag, rewrite_items, text, texts};
 use rosterflow_sink_kit::memory::disowns;
 use rosterflow_sink_kit::order::Dependencies;
@@ -29,13 +29,15 @@ pub fn review(changes: &mut [Change], directory: &Directory) -> Review {
     let deleted: HashSet<String> = deletes.filter_map(|change| change.id.clone()).collect();
     let coming: HashMap<String, String> =
         named_groups(changes).map(|(name, _)| (name.to_lowercase(), name.to_owned())).collect();
-    let owned: HashSet<String> = changes.iter().filter_map(|change| change.id.clone()).collect();
+    let regrouped =
+        changes.iter().filter(|change| change.action == Action::Delete || change.set.contains_key("groups"));
+    let leaving: HashSet<String> = regrouped.filter_map(|change| change.id.clone()).collect();
     for (index, change) in changes.iter_mut().enumerate() {
         if change.restore.is_some() {
             limit_undo(change, directory);
         }
         let fault = check_groups(change, directory, &coming, &deleted).err().map(Fault::from);
-        refused.extend(fault.or_else(|| check_group_change(change, directory, &owned)).map(|fault| (index, fault)));
+        refused.extend(fault.or_else(|| check_group_change(change, directory, &leaving)).map(|fault| (index, fault)));
     }
     let needs = dependencies(changes);
     let circle = Fault::new("groups", "these groups would be inside each other");
@@ -45,14 +47,20 @@ pub fn review(changes: &mut [Change], directory: &Directory) -> Review {
     verdict(refused)
 }
 
-/// A member waits for a group that is getting its name in the same run.
+/// A member waits for a group that is getting its name in the same run, and a group's delete for its members.
 pub fn dependencies(changes: &[Change]) -> Dependencies {
+    let mut needs = vec![Vec::new(); changes.len()];
     let coming: HashMap<String, usize> =
         named_groups(changes).map(|(name, index)| (name.to_lowercase(), index)).collect();
-    let needs = |change: &Change| {
-        texts(&change.set, "groups").iter().filter_map(|name| coming.get(&name.to_lowercase()).copied()).collect()
-    };
-    Dependencies(changes.iter().map(needs).collect())
+    let deletes = changes.iter().enumerate().filter(|(_, change)| is_group(change) && change.action == Action::Delete);
+    let going: HashMap<&str, usize> =
+        deletes.filter_map(|(index, change)| Some((change.after("name")?.as_text()?, index))).collect();
+    for (index, change) in changes.iter().enumerate() {
+        needs[index].extend(texts(&change.set, "groups").iter().filter_map(|name| coming.get(&name.to_lowercase())));
+        let left = change.before.iter().flat_map(|before| texts(&before.fields, "groups"));
+        left.filter_map(|name| going.get(name)).for_each(|&group| needs[group].push(index));
+    }
+    Dependencies(needs)
 }
 
 fn named_groups(changes: &[Change]) -> impl Iterator<Item = (&str, usize)> {
@@ -71,15 +79,15 @@ fn check_groups(
         match coming.get(&name.to_lowercase()) {
             Some(spelt) => Ok(spelt.as_str().into()),
             None if deleted.contains(&directory.group(name)?.guid) => {
-                Err(rosterflow_core::Error::reject("groups", "one of the groups is being deleted"))
+                Err(Error::reject("groups", "one of the groups is being deleted"))
             }
             None => Ok(item.clone()),
         }
     })
 }
 
-/// `changed` has the GUIDs that this run writes to.
-fn check_group_change(change: &Change, directory: &Directory, changed: &HashSet<String>) -> Option<Fault> {
+/// `leaving` has the GUIDs that this run deletes, or gives other groups.
+fn check_group_change(change: &Change, directory: &Directory, leaving: &HashSet<String>) -> Option<Fault> {
     if !is_group(change) {
         return None;
     }
@@ -87,7 +95,7 @@ fn check_group_change(change: &Change, directory: &Directory, changed: &HashSet<
         return Some(Fault::new("disabled", "a user group cannot be disabled; set `leavers` to delete or keep"));
     }
     let group = directory.get(change.id.as_ref()?).filter(|_| change.action == Action::Delete)?;
-    let stays = group.children.iter().any(|member| !changed.contains(member));
+    let stays = group.children.iter().any(|member| !leaving.contains(member));
     stays.then(|| Fault::new("", "the group still has members, who would lose what it gives them; remove them first"))
 }
 

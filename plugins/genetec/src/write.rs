@@ -89,19 +89,25 @@ impl SecurityCenter {
     async fn update(&self, account: &Account, change: &Change, mut set: Fields) -> Result<Stored> {
         let (guid, was_off) = (&*account.guid, flag(&account.fields, "disabled") == Some(true));
         let activates = was_off && flag(&set, "disabled") == Some(false);
+        if !disowns(change) {
+            self.write_mark(account, change, &set).await?;
+        }
         if !was_off && flag(&set, "disabled") == Some(true) {
             self.sdk.write(guid, "disabled", &[Item::fixed("UserStatus=Deactivated")]).await?;
         }
         self.sdk.write(guid, "expiry_date", &items::expiry(&set, &self.sink.zone)?).await?;
         let (removals, additions) = self.links(account, &set)?;
         self.send_links(removals).await?;
-        self.write_mark(account, change, &set).await?;
+
         self.sdk.write(guid, "privileges", &items::privileges(&set, account)).await?;
         self.sdk.write(guid, "", &items::properties(&set, account.is_group)).await?;
         self.sdk.write(guid, "ptz_priorities", &items::ptz_priorities(&set, account)).await?;
         self.write_custom_fields(account, &set).await?;
         self.write_password(account, change, &set).await?;
         self.send_links(additions).await?;
+        if disowns(change) {
+            self.remove_mark(account).await?;
+        }
         if activates {
             set.remove("disabled");
             self.read_back(account, change, &set).await?;
@@ -111,19 +117,29 @@ impl SecurityCenter {
         self.read_back(account, change, &set).await
     }
 
-    /// Marks an adopted record, moves a mark that a mapped field is about to overwrite, or unmarks a record in an undo.
+    /// Marks an adopted record, or moves a mark that a mapped field is about to overwrite.
     async fn write_mark(&self, account: &Account, change: &Change, set: &Fields) -> Result<()> {
-        let (place, text) = match &account.mark {
-            Some((_, place)) if disowns(change) && *place == Place::ExternalId && !account.is_group => return Ok(()),
-            Some((_, place)) if disowns(change) => (place, String::new()),
-            Some((_, place)) if *place == self.sink.place || !set.contains_key(&*place.field()) => return Ok(()),
-            _ if disowns(change) => return Ok(()),
-            _ if !account.in_marks_place.is_empty() => return Err(self.no_room_for_mark()),
-            _ => (&self.sink.place, mark(&self.sink.pipeline, &change.identity)),
-        };
+        match &account.mark {
+            Some((_, place)) if *place == self.sink.place || !set.contains_key(&*place.field()) => Ok(()),
+            _ if !account.in_marks_place.is_empty() => Err(self.no_room_for_mark()),
+            _ => self.put_mark(account, &self.sink.place, &mark(&self.sink.pipeline, &change.identity)).await,
+        }
+    }
+
+    /// A user's external ID is write-once, so a mark there stays.
+    async fn remove_mark(&self, account: &Account) -> Result<()> {
+        match &account.mark {
+            Some((_, place)) if *place != Place::ExternalId || account.is_group => {
+                self.put_mark(account, place, "").await
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn put_mark(&self, account: &Account, place: &Place, text: &str) -> Result<()> {
         match place {
-            Place::CustomField(name) => self.sdk.set_custom_field(&account.guid, name, &text).await,
-            _ => self.sdk.write(&account.guid, "", &[mark_item(place, &text, account.is_group)]).await,
+            Place::CustomField(name) => self.sdk.set_custom_field(&account.guid, name, text).await,
+            _ => self.sdk.write(&account.guid, "", &[mark_item(place, text, account.is_group)]).await,
         }
     }
 

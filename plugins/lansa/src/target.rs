@@ -41,6 +41,20 @@ impl Framework {
         Ok(())
     }
 
+    /// Writing a group under a user's profile would turn that user into a group.
+    fn check_defined_groups(&self) -> Result<()> {
+        let is_user = |profile: &&String| {
+            self.exported.get(*profile).is_some_and(|entry| flag(entry, "is_group") != Some(true))
+                || self.memory.everyone().any(|known| known.id.as_ref() == Some(*profile))
+        };
+        match self.sink.groups.keys().find(is_user) {
+            Some(profile) => Err(Error::stop(format!(
+                "`groups` defines {profile}, which is another entry's profile; rename the group"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// Says whether the export shows what has been written, which is the only confirmation of an import.
     fn compare_with_export(&self) -> Option<Finding> {
         self.sink.options.export.as_ref()?;
@@ -184,6 +198,7 @@ impl Target for Framework {
         self.memory.update(survey);
         if survey.only.is_none() {
             self.load_export()?;
+            self.check_defined_groups()?;
             self.findings.extend(self.compare_with_export());
         }
         let is_protected = |stored: &Stored| self.sink.options.protected.contains(&stored.id);
@@ -249,7 +264,8 @@ impl Target for Framework {
                 note(change, "the password and unmapped properties cannot be restored");
             }
         }
-        let mut refused = clashes(changes, "profile", &self.holders("profile"));
+        let profiles = self.memory.everyone().filter_map(|known| known.id.clone()).map(|id| (id.to_lowercase(), id));
+        let mut refused = clashes(changes, "profile", &profiles.collect());
         refused.extend(clashes(changes, "user_object_type", &self.holders("user_object_type")));
         let groups = self.groups_after(changes);
         for (index, change) in changes.iter_mut().enumerate() {
@@ -265,6 +281,9 @@ impl Target for Framework {
             let dropped = change.set.get("authorities").map(|now| without(earlier, now.items())).unwrap_or_default();
             if dropped.iter().filter_map(Value::as_entry).any(|parts| text(parts, "value") == Some("DISALLOW")) {
                 note(change, "a denial is dropped, which widens access");
+            }
+            if change.after("admin") == Some(&Value::Boolean(true)) && !items(&change.set, "authorities").is_empty() {
+                note(change, "in VLF-ONE, authorities do not apply to an administrator");
             }
         }
         Ok(verdict(refused))

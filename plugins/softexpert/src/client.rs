@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use rosterflow_core::{Error, Fields, Result};
 use rosterflow_http::{Client, Method, RateLimiter, Redactor, Reply, StatusCode, header};
+use rosterflow_sink_kit::fields::set_of;
 use rosterflow_sink_kit::xml::{Element, escape};
 
 use crate::SoftExpert;
@@ -169,7 +170,10 @@ fn interpret(reply: Reply, redactor: &Redactor) -> Result<Answer> {
         });
     }
     if reply.body.starts_with(b"Valid GatewayJWT not found") {
-        return Err(Error::stop("the key or password was refused, or the account is locked"));
+        return Err(Error::stop(format!(
+            "HTTP {}: the key or password was refused, or the account is locked",
+            reply.status
+        )));
     }
     reply.check(redactor)?;
     let unclear = || Error::retry("the reply is not a SOAP response with a status; check the endpoint");
@@ -200,10 +204,10 @@ fn readable(item: &Element) -> Fields {
         ("phone", &["Phone", "Telephone", "Telefone", "Teléfono"]),
     ];
     let found = |spellings: &[&str]| spellings.iter().find_map(|spelling| item.child(spelling));
-    names
-        .iter()
-        .filter_map(|(field, spellings)| Some(((*field).into(), found(spellings)?.text.as_str().into())))
-        .collect()
+    let text =
+        |(field, spellings): &(&'static str, &[&str])| Some(((*field).into(), found(spellings)?.text.as_str().into()));
+    let teams = item.child("team").map(|teams| set_of(teams.all("item").map(|team| team.text_of("idteam"))));
+    names.iter().filter_map(text).chain(teams.map(|teams| ("teams".into(), teams))).collect()
 }
 
 #[cfg(test)]

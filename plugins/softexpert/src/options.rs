@@ -37,7 +37,7 @@ pub struct Options {
     pub known_teams: Vec<String>,
     /// Takes over an existing user who has the same user ID.
     pub adopt: Option<Adopt>,
-    /// Reads every user back on every run, at one request each, to repair changed names, logins and addresses.
+    /// Reads every user back on every run, at one request each, to repair changed names, logins, addresses and teams.
     #[serde(default)]
     pub read_back: bool,
     /// The most requests in a second.

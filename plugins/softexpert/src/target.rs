@@ -106,7 +106,8 @@ impl Suite {
         let only_adds = self.sink.options.lists == Lists::Add;
         for field in ["access_groups", "teams"].into_iter().filter(|_| only_adds) {
             if let Some(list) = candidate.wanted.get_mut(field) {
-                *list = set_of([list.items(), items(&earlier, field)].concat());
+                let read = candidate.stored.as_ref().map_or(&[][..], |stored| items(&stored.fields, field));
+                *list = set_of([list.items(), items(&earlier, field), read].concat());
             }
         }
         if candidate.wanted.contains_key("departments") {

@@ -136,14 +136,14 @@ impl Write<'_> {
             return Ok(());
         }
         let (wanted, mut may_import) = (departments::pairs(&self.change.set)?, !has_imported);
-        may_import &= self.sink.can_edit(self.extras) && self.named(&wanted).is_some();
+        may_import &= self.sink.can_edit(self.extras);
         for (index, pair) in wanted.iter().enumerate() {
             while !self.holds(pair, index == 0)? {
                 let mut body = self.pair_body(pair);
                 body.add("FGDEFAULT", Some(if index == 0 { "1" } else { "2" }));
                 let answer = self.service.call("addUserDepartment", &body).await?;
                 // Only an import creates a department or a position.
-                if answer.failed_with(&NO_SUCH_PAIR) && std::mem::take(&mut may_import) {
+                if answer.failed_with(&NO_SUCH_PAIR) && self.named(pair).is_some() && std::mem::take(&mut may_import) {
                     self.import().await?;
                     continue;
                 }
@@ -174,12 +174,9 @@ impl Write<'_> {
         Body::of(&[("ID", self.id()), ("IDAREA", &pair.department), ("IDFUNC", &pair.position)])
     }
 
-    /// The pairs with their names, if the row gives them all. An import without one would blank it for everyone.
-    fn named(&self, pairs: &[Pair]) -> Option<Vec<Pair>> {
-        pairs
-            .iter()
-            .map(|pair| self.extras.pairs.iter().find(|named| *named == pair && named.names.is_some()).cloned())
-            .collect()
+    /// The pair with its names, if the row gives them. An import without them would blank them for everyone.
+    fn named(&self, pair: &Pair) -> Option<Pair> {
+        self.extras.pairs.iter().find(|named| *named == pair && named.names.is_some()).cloned()
     }
 
     async fn import(&mut self) -> Result<()> {
@@ -192,10 +189,11 @@ impl Write<'_> {
         if is_first {
             record.entry("blocked".into()).or_insert(false.into());
         }
-        let pairs = self.named(&departments::pairs(&record)?);
+        let all_pairs = departments::pairs(&record)?;
+        let pairs: Vec<Pair> = all_pairs.iter().filter_map(|pair| self.named(pair)).collect();
         let is_whole = |list: &&str| record.get(*list).is_some_and(|items| !items.is_blank());
-        let replaces = self.sink.options.lists == Lists::Replace && pairs.is_some() && LISTS.iter().all(is_whole);
-        let body = self.import_body(&record, pairs.as_deref().unwrap_or_default(), replaces);
+        let replaces = self.sink.options.lists == Lists::Replace && pairs == all_pairs && LISTS.iter().all(is_whole);
+        let body = self.import_body(&record, &pairs, replaces);
         self.service.call("importUserV2", &body).await?.accept("")?;
 
         if self.change.action == Action::Create && self.now.is_empty() {
@@ -203,7 +201,7 @@ impl Write<'_> {
         }
         if !replaces {
             let held = departments::pairs(&self.now)?;
-            let added = without(&pairs.unwrap_or_default(), &held);
+            let added = without(&pairs, &held);
             if record.remove("departments").is_some() && !added.is_empty() {
                 record.insert("departments".into(), departments::to_value(&[held, added].concat()));
             }

@@ -125,6 +125,12 @@ impl CallFiles {
             let group = Group::new(&self.sink);
             group.steps().create_role(name, role).await?;
             xml.push_str(&group.to_xml("Role", name));
+            // In a group of its own, which also runs when the create fails because the role exists.
+            if role.intranet_only {
+                let group = Group::new(&self.sink);
+                group.steps().restrict_role(&group.role(name).await?, role).await?;
+                xml.push_str(&group.to_xml("Role", name));
+            }
         }
         for change in changes {
             // A file in doubt may not have been written, so its create comes again, and then an update.

@@ -37,7 +37,7 @@ pub struct Options {
     /// Logins that are never created, adopted or changed: the administrators' and the site's anonymous user's.
     #[serde(default = "built_in")]
     pub protected: Vec<String>,
-    /// Roles, by name, to create when a user first needs one that does not exist. An existing role is never changed.
+    /// Roles, by name, to create when a user first needs one that does not exist. Of an existing role only `intranet_only` is set.
     #[serde(default)]
     pub create_roles: BTreeMap<String, Role>,
     /// When a mapped password is sent.

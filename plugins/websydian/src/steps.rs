@@ -96,11 +96,14 @@ impl Steps<'_> {
             call = value.iter().fold(call, |call, value| call.with(input, value.as_str()));
         }
         let call = call.with("RoleFolderListID", self.channel.folder_list(&role.folder_list).await?);
-        let surrogate = self.channel.call(call, "roles").await?.get("RoleSurrogate");
+        Ok(self.channel.call(call, "roles").await?.get("RoleSurrogate"))
+    }
+
+    pub async fn restrict_role(&self, surrogate: &Input, role: &Role) -> Result<()> {
         if role.intranet_only {
-            self.channel.call(Call::new("Role.SetIntranetOnly").with("RoleSurrogate", &surrogate), "roles").await?;
+            self.channel.call(Call::new("Role.SetIntranetOnly").with("RoleSurrogate", surrogate), "roles").await?;
         }
-        Ok(surrogate)
+        Ok(())
     }
 
     /// `Update` takes the whole record, so what does not change is fetched and passed back, a lock-out included.

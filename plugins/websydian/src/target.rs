@@ -14,6 +14,7 @@ use rosterflow_sink_kit::write;
 use rosterflow_sink_kit::xml::Element;
 
 use crate::call::{Call, Channel, Input};
+use crate::options::Role;
 use crate::rules;
 use crate::site::{Site, User};
 use crate::steps::{Steps, find_marked};
@@ -23,11 +24,12 @@ pub struct Express {
     memory: Memory,
     /// The surrogate of each lower-case login, as of the last whole survey. `None` after a survey of a few people.
     logins: Option<HashMap<String, String>>,
+    findings: Vec<Finding>,
 }
 
 impl Express {
     pub fn new(site: Site) -> Self {
-        Self { site, memory: Memory::default(), logins: None }
+        Self { site, memory: Memory::default(), logins: None, findings: Vec::new() }
     }
 
     fn steps(&self) -> Steps<'_> {
@@ -87,6 +89,20 @@ impl Express {
         let is_missing =
             |name: &&str| !roles.contains_key(*name) && self.site.sink.options.create_roles.contains_key(*name);
         texts(&change.set, "roles").into_iter().filter(is_missing).collect()
+    }
+
+    /// The restriction is sent for an existing role too: an earlier run may have stopped just after creating it.
+    async fn provide_role(&self, name: &str, role: &Role) -> Result<()> {
+        let existing = self.site.roles.lock().get(name).map(|surrogate| Input::from(surrogate.as_str()));
+        let surrogate = match existing {
+            Some(surrogate) => surrogate,
+            None => self.steps().create_role(name, role).await?,
+        };
+        self.steps().restrict_role(&surrogate, role).await?;
+        if let Input::Text(surrogate) = surrogate {
+            self.site.roles.lock().insert(name.into(), surrogate);
+        }
+        Ok(())
     }
 
     async fn write(&self, index: usize, change: &Change, ledger: &dyn Ledger) -> Result<Option<Stored>> {
@@ -234,22 +250,28 @@ impl Target for Express {
     }
 
     async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
-        let this = &*self;
-        let missing: BTreeSet<&str> = changes.iter().flat_map(|change| this.missing_roles(change)).collect();
+        let needed: BTreeSet<&str> = changes.iter().flat_map(|change| texts(&change.set, "roles")).collect();
         for (name, role) in
-            this.site.sink.options.create_roles.iter().filter(|(name, _)| missing.contains(name.as_str()))
+            self.site.sink.options.create_roles.iter().filter(|(name, _)| needed.contains(name.as_str()))
         {
             // With nothing to record, this only asks whether writing is still allowed.
             ledger.before(Vec::new()).await?;
-            if let Input::Text(surrogate) =
-                this.steps().create_role(name, role).await.map_err(|error| error.within(format!("role {name}")))?
-            {
-                this.site.roles.lock().insert(name.clone(), surrogate);
+            match self.provide_role(name, role).await {
+                Err(error) if error.kind() == ErrorKind::Reject => {
+                    self.site.roles.lock().remove(name);
+                    self.findings.push(Finding::warning(format!("the role {name} could not be set up: {error}")));
+                }
+                outcome => outcome?,
             }
         }
+        let this = &*self;
         write::each((0..changes.len()).collect(), this.concurrency(), ledger, |index| {
             this.write(index, &changes[index], ledger)
         })
         .await
+    }
+
+    fn findings(&mut self) -> Vec<Finding> {
+        std::mem::take(&mut self.findings)
     }
 }

@@ -1,0 +1,78 @@
+//! A simulated SoftExpert Suite, with no rate limit to speak of.
+
+use std::path::{Path, PathBuf};
+
+use rosterflow_conformance::{Harness, Person, Record};
+use rosterflow_sim_softexpert::{Options, Simulator, User};
+
+pub struct SoftExpert(pub Simulator);
+
+impl SoftExpert {
+    #[track_caller]
+    pub fn user(&self, id: u32) -> User {
+        self.0.suite().users[&id.to_string()].clone()
+    }
+
+    pub fn calls(&self, operation: &str) -> u64 {
+        self.0.suite().calls.get(operation).copied().unwrap_or(0)
+    }
+}
+
+impl Harness for SoftExpert {
+    const CAN_DELETE: bool = false;
+    const MARKS_RECORDS: bool = false;
+
+    fn start(_: &Path) -> Self {
+        Self(
+            Simulator::start(&Options { rate_limit: 100_000, api_key: "key-hush".into(), ..Options::default() })
+                .unwrap(),
+        )
+    }
+
+    fn program(&self) -> PathBuf {
+        rosterflow_test_support::binary()
+    }
+
+    fn sink(&self) -> String {
+        format!(
+            "type: softexpert\nendpoint: {}\napi_key: key-hush\nrequests_per_second: 10000\npassword_on_edit: reset\n\
+             default_password: default-hush\nfields:\n  login: login\n  name: name\n  email: email\n  password: password\n  \
+             disabled: not active",
+            self.0.endpoint()
+        )
+    }
+
+    fn records(&self) -> Vec<Record> {
+        let record = |user: &User| Record {
+            login: user.login.clone(),
+            name: user.name.clone(),
+            enabled: user.active && !user.blocked,
+            unmapped: user.details.get("UserPhone").cloned().unwrap_or_default(),
+        };
+        self.0.suite().users.values().map(record).collect()
+    }
+
+    fn add_stranger(&mut self, person: &Person) {
+        let user = User { login: person.login.clone(), name: person.name.clone(), active: true, ..User::default() };
+        self.0.suite().users.insert(person.id.to_string(), user);
+    }
+
+    fn set_unmapped(&mut self, login: &str, text: &str) {
+        let mut suite = self.0.suite();
+        suite
+            .users
+            .values_mut()
+            .find(|user| user.login == login)
+            .unwrap()
+            .details
+            .insert("UserPhone".into(), text.into());
+    }
+
+    fn writes(&self) -> u64 {
+        self.0.traffic().writes
+    }
+
+    fn lose_reply(&mut self, nth: u64) {
+        self.0.traffic().lose_reply(nth);
+    }
+}

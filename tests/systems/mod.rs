@@ -1,0 +1,13 @@
+//! Genetec, SoftExpert, LANSA and Websydian, and the conformance suite that all targets share.
+
+mod conformance;
+mod connection;
+mod example;
+mod genetec;
+mod harness;
+mod lansa;
+mod metacharacters;
+mod rows;
+mod softexpert;
+mod streaming;
+mod websydian;

@@ -1,0 +1,64 @@
+//! A Kafka stream into all four systems at once.
+
+use rosterflow_conformance::{Harness, Person};
+use rosterflow_kafka::DemoBroker;
+use rosterflow_test_support::{Scratch, Signal};
+use serde_json::json;
+
+use super::harness::{Genetec, Lansa, SoftExpert, Websydian};
+
+const SOURCE: &str = "name: stream\nkey: id\nsource:\n  type: kafka\n  brokers: ${BROKERS}\n  topic: people\n  group: stream\n  \
+    columns: { id: { type: integer }, login: { type: text }, name: { type: text }, email: { type: text }, \
+    password: { type: text }, active: { type: boolean } }\nsinks:\n";
+
+fn holds(system: &impl Harness, people: &[Person]) -> bool {
+    let mut records = system.records();
+    records.retain(|record| record.login.starts_with("U7"));
+    records.sort();
+    records == people.iter().map(Person::to_record).collect::<Vec<_>>()
+}
+
+#[test]
+fn events_reach_every_system_and_cost_no_read_of_everyone() {
+    let (mut folder, broker) = (Scratch::new(), DemoBroker::start("people").unwrap());
+    let (genetec, suite, site) =
+        (Genetec::start(folder.root()), SoftExpert::start(folder.root()), Websydian::start(folder.root()));
+    let mut lansa = Lansa::start(folder.root());
+    let sinks = [
+        ("video", genetec.sink()),
+        ("quality", suite.sink()),
+        ("portal", site.sink()),
+        ("framework", lansa.sink().replace("export: export.xml\n", "")),
+    ];
+    let sinks: String =
+        sinks.iter().map(|(name, sink)| format!("  {name}:\n    {}\n", sink.replace('\n', "\n    "))).collect();
+    folder.set_env("BROKERS", broker.brokers()).write("pipeline.yaml", SOURCE.to_owned() + &sinks);
+    let send = |id: u32, event: Option<serde_json::Value>| {
+        broker.produce(&id.to_string(), event.map(|event| event.to_string()).as_deref()).unwrap()
+    };
+    let mut people = Person::first(40);
+    people.iter().for_each(|person| send(person.id, Some(person.to_row())));
+
+    let mut worker = folder.spawn(&["run", "pipeline.yaml"]);
+    let mut settles = |what, people: &[Person]| {
+        worker.wait_until(what, || {
+            lansa.after_command();
+            holds(&genetec, people) && holds(&suite, people) && holds(&site, people) && holds(&lansa, people)
+        });
+    };
+    settles("the first load", &people);
+
+    let requests = || [genetec.0.traffic().requests, suite.0.traffic().requests, site.0.traffic().requests];
+    let before = requests();
+    send(7001, Some(json!({"id": 7001, "name": "New Name"})));
+    send(7002, None);
+    (people[0].name, people[1].active) = ("New Name".into(), false);
+    settles("a partial event and a tombstone", &people);
+    assert!(requests().iter().zip(before).all(|(now, before)| now - before < 40), "{before:?} became {:?}", requests());
+
+    (people[1].active, people[2].active) = (true, false);
+    people.push(Person::number(41));
+    [1, 2, 40].into_iter().for_each(|index| send(people[index].id, Some(people[index].to_row())));
+    settles("a rehire, a leaver and a joiner", &people);
+    worker.stop(Signal::Terminate).assert_success().assert_never_says("-hush");
+}

@@ -119,6 +119,8 @@ impl Cluster {
             ("queued.min.messages", "30000".to_owned()),
             ("queued.max.messages.kbytes", "16384".to_owned()),
             ("fetch.queue.backoff.ms", "5".to_owned()),
+            // Some brokers ignore the size that a fetch asks for. This still refuses a TLS alert read as a length.
+            ("receive.message.max.bytes", "300000000".to_owned()),
             ("topic.metadata.refresh.interval.ms", "10000".to_owned()),
             // Polling never stops, and this is also how long a rebalance may wait for a member that has hung.
             ("max.poll.interval.ms", (session + 5000).to_string()),

@@ -146,7 +146,7 @@ impl Poller {
             Some(Code::InconsistentGroupProtocol) => "another program uses this `group`; choose another name",
             Some(Code::AutoOffsetReset) => "the committed offset is no longer in the topic",
             Some(Code::BadCompression | Code::BadMessage | Code::NotImplemented) => {
-                "a batch of messages is damaged; move the group's offset past it"
+                "if this comes again, a batch of messages is damaged, and the group's offset must be moved past it"
             }
             Some(Code::UnknownTopicOrPartition | Code::UnknownTopic) if self.manner.until_idle => "check `topic`",
             _ => match self.consumer.client().fatal_error() {

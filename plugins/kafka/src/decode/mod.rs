@@ -2,6 +2,7 @@
 
 mod avro;
 mod debezium;
+mod flat;
 mod registry;
 mod rows;
 mod shape;
@@ -112,6 +113,10 @@ impl Decoder {
 
     fn row_in(&self, message: &Shape) -> Option<Shape> {
         if self.debezium.is_some() { message.field("after").cloned() } else { Some(message.clone()) }
+    }
+
+    fn is_plain_json(&self) -> bool {
+        self.format == Format::Json && self.debezium.is_none()
     }
 
     pub fn event(&self, value: Option<&[u8]>) -> Event {

@@ -7,13 +7,15 @@ use arrow::datatypes::SchemaRef;
 use rosterflow_core::Result;
 use rosterflow_core::convert::json::{JsonRows, Object};
 use rosterflow_core::names::normalize;
-use rosterflow_core::stream::{Fault, Item, Message, Operation, Origin};
+use rosterflow_core::stream::{Batch, Fault, Item, Message, Operation, Origin};
 use serde_json::Value;
 
+use super::flat::FlatRows;
 use super::{Decoder, Event};
 use crate::consumer::{Parcel, Raw};
 
 pub(crate) struct Rows {
+    schema: SchemaRef,
     rows: JsonRows,
     /// The key column, spelt as in the messages if they have it.
     key: String,
@@ -21,6 +23,11 @@ pub(crate) struct Rows {
     topic: Arc<str>,
     /// For each partition, the key of its last message if that was a delete event. Its tombstone says nothing new.
     just_deleted: HashMap<i32, Vec<u8>>,
+}
+
+enum Place {
+    Flat(usize),
+    General(usize),
 }
 
 /// One message as a row.
@@ -36,36 +43,65 @@ impl Rows {
     pub fn new(schema: SchemaRef, key: &str, group: Arc<str>, topic: Arc<str>) -> Self {
         let mut names = schema.fields().iter().map(|field| field.name().as_str());
         let key = names.find(|name| normalize(name) == normalize(key)).unwrap_or(key).to_owned();
-        Self { rows: JsonRows::new(schema), key, group, topic, just_deleted: HashMap::new() }
+        Self { rows: JsonRows::new(schema.clone()), schema, key, group, topic, just_deleted: HashMap::new() }
     }
 
     /// The decoder must have been prepared for the parcel.
     pub fn items(&mut self, parcel: &Parcel, decoder: &Decoder) -> Result<Vec<Item>> {
+        let flat_key = self.schema.index_of(&self.key).ok().filter(|_| decoder.is_plain_json());
+        let mut flat = flat_key.map(|key| FlatRows::new(self.schema.clone(), key, parcel.len()));
+        // Copies of their own, since counting references to one name from two threads is slow.
+        let (group, topic) = (Arc::<str>::from(&*self.group), Arc::<str>::from(&*self.topic));
         let (mut items, mut deletes, mut faults) = (Vec::new(), Vec::new(), Vec::new());
-        for message in parcel.iter() {
-            let Some(row) = self.row(message, decoder) else { continue };
-            let Raw { partition, offset, timestamp, .. } = message;
-            let origin = Origin::Message(Message {
-                group: self.group.clone(),
-                topic: self.topic.clone(),
-                partition,
-                offset,
-                timestamp,
-            });
-            match row {
-                Row::Upsert(cells) => drop(self.rows.push(cells, origin)),
-                Row::Delete(cells) => deletes.push(self.rows.push(cells, origin)),
-                Row::Faulty(cells, reason) => faults.push((self.rows.push(cells, origin), reason)),
-                Row::Unreadable(reason) => items.push(Item::Unreadable { origin, reason }),
+        let mut order = Vec::with_capacity(parcel.len());
+        for message @ Raw { partition, offset, timestamp, .. } in parcel.iter() {
+            let origin = || {
+                Origin::Message(Message { group: group.clone(), topic: topic.clone(), partition, offset, timestamp })
+            };
+            if let Some(row) = flat.as_mut().zip(message.value).and_then(|(flat, value)| flat.push(value, origin)) {
+                order.push(Place::Flat(row));
+                continue;
             }
+            let cells = match self.row(message, decoder) {
+                Some(Row::Upsert(cells)) => cells,
+                Some(Row::Delete(cells)) => {
+                    deletes.push(order.len());
+                    cells
+                }
+                Some(Row::Faulty(cells, reason)) => {
+                    faults.push((order.len(), reason));
+                    cells
+                }
+                Some(Row::Unreadable(reason)) => {
+                    items.push(Item::Unreadable { origin: origin(), reason });
+                    continue;
+                }
+                None => continue,
+            };
+            order.push(Place::General(self.rows.push(cells, origin())));
         }
-        if !self.rows.is_empty() {
-            let mut batch = self.rows.finish()?;
+        if let Some(mut batch) = self.join(flat, &order)? {
             deletes.into_iter().for_each(|row| batch.set_operation(row, Operation::Delete));
             faults.into_iter().for_each(|(row, reason)| batch.reject(row, Fault::new("", reason)));
             items.push(Item::Rows(batch));
         }
         Ok(items)
+    }
+
+    /// Puts the rows that went either way back into the order of their messages.
+    fn join(&mut self, flat: Option<FlatRows>, order: &[Place]) -> Result<Option<Batch>> {
+        let general = (!self.rows.is_empty()).then(|| self.rows.finish()).transpose()?;
+        match (flat.map(FlatRows::finish).transpose()?.flatten(), general) {
+            (Some(flat), Some(general)) => {
+                let row = |place: &Place| match *place {
+                    Place::Flat(row) => row,
+                    Place::General(row) => flat.len() + row,
+                };
+                let rows: Vec<usize> = order.iter().map(row).collect();
+                Batch::concat(&self.schema, &[flat, general])?.take(&rows).map(Some)
+            }
+            (flat, general) => Ok(flat.or(general)),
+        }
     }
 
     fn row(&mut self, message: Raw<'_>, decoder: &Decoder) -> Option<Row> {

@@ -129,6 +129,21 @@ fn avro_that_is_cut_short_or_runs_on_is_not_read() {
     assert_eq!(schema.read(&[&datum[..], &[0]].concat()), None);
 }
 
+fn message() -> impl Strategy<Value = Option<String>> {
+    let member = |name: &'static str, values: &'static [&'static str]| {
+        prop::sample::select(values).prop_map(move |value| format!("\"{name}\":{value}"))
+    };
+    let members = prop_oneof![
+        6 => member("id", &["1", "2", "-3", "4", "null", "\"5\"", "18446744073709551615"]),
+        4 => member("name", &["\"Zoë\"", "\"\"", "\" a\\n\\u00e9 \"", "null", "6"]),
+        3 => member("on", &["true", "false", "null", "\"yes\""]),
+        1 => member("share", &["null", "0.5"]),
+        1 => member("NAME", &["\"other spelling\""]),
+        1 => member("extra", &["[1,{}]", "null"]),
+    ];
+    prop::option::weighted(0.9, prop::collection::vec(members, 0..4).prop_map(|all| format!("{{{}}}", all.join(","))))
+}
+
 proptest! {
     #![proptest_config(Config { rng_seed: RngSeed::Fixed(24), failure_persistence: None, ..Config::default() })]
 
@@ -142,6 +157,17 @@ proptest! {
         prop_assume!(!b"dm".contains(&byte));
         prop_assert_eq!(rows.len(), 1);
         prop_assert!(rows[0]["$delete"].is_null());
+    }
+
+    #[test]
+    fn the_quick_way_gives_what_the_general_way_does(messages in prop::collection::vec(message(), 1..12)) {
+        let read = |prefix: &str| {
+            let values: Vec<_> = messages.iter().map(|text| text.as_ref().map(|text| format!("{prefix}{text}"))).collect();
+            let pairs: Vec<Pair> = values.iter().map(|value| (Some(&b"7"[..]), value.as_deref().map(str::as_bytes))).collect();
+            decode("columns: {id: integer, name: text, on: boolean, share: decimal}", &pairs)
+        };
+        // The quick way declines a byte-order mark.
+        prop_assert_eq!(read(""), read("\u{feff}"));
     }
 
     #[test]

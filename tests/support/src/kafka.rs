@@ -1,38 +1,56 @@
-//! A Kafka broker in a process of its own, and topics on it.
+//! A Kafka broker on loopback, and topics on it.
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaError;
 use rdkafka::message::OwnedMessage;
-use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use rdkafka::mocking::MockCluster;
+use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
 use rdkafka::{ClientConfig, Offset, TopicPartitionList};
 use serde_json::Value;
 
 use crate::{Background, DEADLINE, Scratch, free_port, repository, wait_for, wait_for_port};
 
-/// The cluster that `KAFKA_BROKERS` names, or else noida-db, which ends with the last of its topics.
+/// The cluster that `KAFKA_BROKERS` names, or else one that ends with the last of its topics.
 struct Broker {
     address: String,
-    _own: Option<(Background, Scratch)>,
+    mock: Option<MockCluster<'static, DefaultProducerContext>>,
+    _process: Option<(Background, Scratch)>,
 }
 
 impl Broker {
-    fn start() -> Self {
-        if let Ok(address) = std::env::var("KAFKA_BROKERS") {
-            return Self { address, _own: None };
-        }
+    fn given() -> Option<Self> {
+        std::env::var("KAFKA_BROKERS").ok().map(|address| Self { address, mock: None, _process: None })
+    }
+
+    fn noida() -> Self {
         let (folder, port) = (Scratch::in_memory(), free_port());
         let mut command = folder.program(noida());
         command.args(["start", "--only", "kafka", "--host", "127.0.0.1", "--data-dir", "data"]);
         let mut process = Background::spawn(command.args(["--kafka-port", &port.to_string()]));
         process.wait_for_line(&format!("127.0.0.1:{port}"));
         wait_for_port(port);
-        Self { address: format!("127.0.0.1:{port}"), _own: Some((process, folder)) }
+        Self { address: format!("127.0.0.1:{port}"), mock: None, _process: Some((process, folder)) }
+    }
+
+    fn mock() -> Self {
+        let cluster = MockCluster::new(1).expect("a mock cluster");
+        Self { address: cluster.bootstrap_servers(), mock: Some(cluster), _process: None }
+    }
+
+    fn create(&self, topic: &str, partitions: i32) {
+        if let Some(cluster) = &self.mock {
+            return cluster.create_topic(topic, partitions, 1).expect("a topic");
+        }
+        let admin: AdminClient<_> = self.config().create().expect("an admin client");
+        let wanted = [NewTopic::new(topic, partitions, TopicReplication::Fixed(1))];
+        let created = futures::executor::block_on(admin.create_topics(&wanted, &AdminOptions::new()));
+        assert!(matches!(created.as_deref(), Ok([Ok(_)])), "cannot create a topic: {created:?}");
     }
 
     fn config(&self) -> ClientConfig {
@@ -59,12 +77,19 @@ pub struct Topic {
     partitions: i32,
     producer: BaseProducer,
     onlooker: BaseConsumer,
-    broker: Arc<Broker>,
+    broker: Rc<Broker>,
 }
 
 impl Topic {
+    /// On noida-db, in a process of its own.
     pub fn new(partitions: i32) -> Self {
-        Self::on(Arc::new(Broker::start()), partitions)
+        Self::on(Rc::new(Broker::given().unwrap_or_else(Broker::noida)), partitions)
+    }
+
+    /// On librdkafka's mock cluster, which unlike noida-db drops a member that has gone silent. It keeps only 5 MB a
+    /// partition, and does not answer [`group`](Self::group).
+    pub fn with_session_timeouts(partitions: i32) -> Self {
+        Self::on(Rc::new(Broker::given().unwrap_or_else(Broker::mock)), partitions)
     }
 
     /// Another topic on the same broker.
@@ -72,12 +97,9 @@ impl Topic {
         Self::on(self.broker.clone(), partitions)
     }
 
-    fn on(broker: Arc<Broker>, partitions: i32) -> Self {
+    fn on(broker: Rc<Broker>, partitions: i32) -> Self {
         let name = format!("rosterflow-test-{:012x}", fastrand::u64(..1 << 48));
-        let admin: AdminClient<_> = broker.config().create().expect("an admin client");
-        let wanted = [NewTopic::new(&name, partitions, TopicReplication::Fixed(1))];
-        let created = futures::executor::block_on(admin.create_topics(&wanted, &AdminOptions::new()));
-        assert!(matches!(created.as_deref(), Ok([Ok(_)])), "cannot create a topic: {created:?}");
+        broker.create(&name, partitions);
         let producer = broker.config().set("enable.idempotence", "true").create().expect("a producer");
         let mut config = broker.config();
         config.set("group.id", &name).set("enable.auto.commit", "false").set("enable.partition.eof", "true");

@@ -23,7 +23,7 @@ impl Postgres {
         let is_root = folder.root().metadata().is_ok_and(|found| found.uid() == 0);
         let id = |flag| output(Command::new("id").args([flag, "postgres"])).parse().expect("the user `postgres`");
         let owner = is_root.then(|| (id("-u"), id("-g")));
-        let programs = output(Command::new("pg_config").arg("--bindir")).into();
+        let programs = programs();
         let mut this = Self { server: None, folder, programs, port: free_port(), owner };
         this.hand_over(this.folder.root());
         output(this.program("initdb").args(["-A", "trust", "-U", "postgres", "-E", "UTF8", "--no-sync", "data"]));
@@ -92,6 +92,16 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         self.stop();
     }
+}
+
+/// Debian keeps them off the `PATH`, in a folder for each version. Elsewhere the folder is empty, and the `PATH` serves.
+fn programs() -> PathBuf {
+    let versions = std::fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    versions
+        .map(|version| version.path().join("bin"))
+        .filter(|bin| bin.join("initdb").exists())
+        .max()
+        .unwrap_or_default()
 }
 
 #[track_caller]

@@ -1,0 +1,9 @@
+//! The real binary between a Kafka broker and a simulated controller.
+
+mod commands;
+mod delivery;
+mod field_faults;
+mod formats;
+mod registry;
+mod rig;
+mod sink;

@@ -41,7 +41,7 @@ fn exit_codes_tell_rejects_the_guard_and_a_failure_apart_and_json_is_one_object_
         .assert_success()
         .assert_json(json!({"sinks": {"doors": {"disabled": 16}}}));
     site.edit("pipeline.yaml", "password: admin", "password: wrong");
-    let refused = site.run("run --json --quiet").assert_code(1).assert_json(json!({"status": "failed"}));
+    let refused = site.run("run --json").assert_code(1).assert_json(json!({"status": "failed"}));
     assert_eq!(refused.stderr.lines().count(), 1, "{refused}");
     site.run("run --json --no-such-flag").assert_code(2).assert_json(json!({"status": "failed"}));
 }
@@ -78,7 +78,8 @@ fn inspect_goes_by_content_says_what_it_detected_and_takes_overrides() {
     folder.write("export.dat", b"Nr;Name\r\n007;M\xfcller\r\n");
     let shown = folder.run(&["inspect", "export.dat", "--format", "jsonl"]).assert_success().assert_stderr("as csv");
     assert_eq!(shown.json_lines(), [json!({"Nr": "007", "Name": "Müller"})]);
-    let overridden = folder.run(&["inspect", "export.dat", "--format", "jsonl", "--encoding", "koi8-r"]).assert_success();
+    let overridden =
+        folder.run(&["inspect", "export.dat", "--format", "jsonl", "--encoding", "koi8-r"]).assert_success();
     assert_eq!(overridden.json_lines(), [json!({"Nr": "007", "Name": "MЭller"})]);
     folder.write("people.txt", "{\"id\": 1}\n{\"id\": 2}\n");
     folder.run(&["inspect", "people.txt"]).assert_success().assert_stderr("as jsonl").assert_stdout("integer");

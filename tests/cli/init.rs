@@ -119,6 +119,15 @@ fn what_the_data_does_not_settle_is_marked_and_left_unmapped() {
 }
 
 #[test]
+fn an_empty_date_column_is_offered_the_form_of_the_start_dates() {
+    let (pipeline, _) = drafted("new.csv", "id,name,hired,end date\n1,Ann,13/03/2021,\n");
+    assert!(
+        pipeline.contains("end date: { type: date, format: \"%d/%m/%Y\" }") && pipeline.contains("has no dates yet"),
+        "{pipeline}"
+    );
+}
+
+#[test]
 fn init_never_overwrites() {
     let folder = Scratch::new();
     folder.write("staff.csv", "id,name\n1,Ann\n");

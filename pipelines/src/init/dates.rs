@@ -37,6 +37,7 @@ pub enum Order {
 pub enum Form {
     /// With the entry for `columns:` that it needs.
     Readable {
+        format: Option<String>,
         spec: Option<String>,
         doubt: Option<String>,
     },
@@ -85,22 +86,37 @@ impl Numeric {
     }
 }
 
-pub fn form(column: &Column, feed_order: Option<Order>) -> Form {
+/// `start` is the column of start dates, whose form an empty column is given.
+pub fn form(column: &Column, start: Option<&Column>, feed_order: Option<Order>) -> Form {
     if column.kind.is_temporal() {
-        return Form::Readable { spec: None, doubt: None };
+        return Form::Readable { format: None, spec: None, doubt: None };
     }
     let (blanks, dates): (Vec<&str>, Vec<&str>) =
         column.values().partition(|value| NO_DATE.contains(&value.to_lowercase().as_str()));
     let name = &column.name;
     let readable = |format: Option<&str>, doubt| {
         let kind = if format.is_some_and(|format| format.contains("%M")) { "timestamp" } else { "date" };
-        let format = format.map(|format| format!("type: {kind}, format: {format:?}"));
+        let typed = format.map(|format| format!("type: {kind}, format: {format:?}"));
         let parts: Vec<String> =
-            format.into_iter().chain((!blanks.is_empty()).then(|| format!("null_values: {blanks:?}"))).collect();
-        Form::Readable { spec: (!parts.is_empty()).then(|| format!("{{ {} }}", parts.join(", "))), doubt }
+            typed.into_iter().chain((!blanks.is_empty()).then(|| format!("null_values: {blanks:?}"))).collect();
+        Form::Readable {
+            format: format.map(str::to_owned),
+            spec: (!parts.is_empty()).then(|| format!("{{ {} }}", parts.join(", "))),
+            doubt,
+        }
     };
     let mostly = |failures: usize| failures * 5 <= dates.len();
-    let Some(example) = dates.get(dates.len() / 2) else { return readable(None, None) };
+    let Some(example) = dates.get(dates.len() / 2) else {
+        let Some((start, Form::Readable { format: Some(format), .. })) =
+            start.map(|start| (start, form(start, None, feed_order)))
+        else {
+            return readable(None, None);
+        };
+        return readable(
+            Some(&format),
+            Some(format!("`{name}` has no dates yet. Will they look like those in `{}`?", start.name)),
+        );
+    };
     if let Some(numeric) = Numeric::of(example) {
         let dotted = (numeric.mark == '.').then_some(Order::DayFirst);
         let Some(order) = order_of(dates.iter().copied()).or(dotted).or(feed_order) else {

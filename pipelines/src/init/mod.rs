@@ -55,10 +55,7 @@ impl Draft {
             mapping.columns.iter().for_each(|column| draft.line(2, column));
         }
         draft.line(0, "\nsinks:\n  doors:\n    type: protege");
-        draft.todo(
-            2,
-            "Give the controller's address and operator. `rosterflow simulate protege` serves one to practise on.",
-        );
+        draft.todo(2, "Give the controller's address and operator. To practise: `rosterflow simulate protege`.");
         draft.line(2, "endpoint: https://wx.example.invalid");
         draft.line(2, "username: loader");
         draft.line(2, "password: change-me  # best taken from an environment variable or a file");
@@ -151,14 +148,14 @@ impl Mapping {
     }
 
     fn dates(&mut self, sample: &Sample) {
-        let order = dates::order(sample);
+        let (order, start) = (dates::order(sample), columns::find(sample, Meaning::Start).first().copied());
         for (field, meaning) in [("start_date", Meaning::Start), ("expiry_date", Meaning::End)] {
             let found = columns::find(sample, meaning);
             let mut usable = Vec::new();
             // Any of several end dates may be the one that ends access, while one start date will do.
             for column in found.iter().take(if meaning == Meaning::End { usize::MAX } else { 1 }) {
-                match dates::form(column, order) {
-                    Form::Readable { spec, doubt } => {
+                match dates::form(column, start, order) {
+                    Form::Readable { spec, doubt, .. } => {
                         self.columns.extend(spec.map(|spec| format!("{}: {spec}", yaml(&column.name))));
                         doubt.iter().for_each(|doubt| self.fields.todo(3, doubt));
                         usable.push(*column);

@@ -2,6 +2,7 @@
 
 use console::{StyledObject, style};
 use rosterflow_core::Value;
+use rosterflow_core::plugin::{Finding, Severity};
 use rosterflow_core::stream::Reject;
 use rosterflow_core::text::{count, printable};
 use rosterflow_engine::report::{Counts, Kind, PersonChange, Report, SinkReport, SinkStatus, Status};
@@ -63,17 +64,16 @@ pub fn body(report: &Report, lengths: Lengths) -> String {
 
 /// Says on standard error what went wrong and what is worth knowing.
 pub fn tell(ui: &Ui, report: &Report) {
-    report.findings.iter().for_each(|finding| ui.finding(finding));
+    // What the source detected would only bury the line that says why a run failed.
+    let matters = |finding: &&Finding| finding.severity == Severity::Warning || report.status != Status::Failed;
+    report.findings.iter().filter(matters).for_each(|finding| ui.finding(finding));
     if let Some(reason) = &report.incomplete {
         ui.warn(&format!("the snapshot is incomplete, so nobody is a leaver by absence: {reason}"));
     }
     let mut errors = Vec::new();
     for (name, sink) in targets(report) {
         for finding in &sink.findings {
-            ui.finding(&rosterflow_core::plugin::Finding {
-                message: format!("{name}: {}", finding.message),
-                ..finding.clone()
-            });
+            ui.finding(&Finding { message: format!("{name}: {}", finding.message), ..finding.clone() });
         }
         if let Some(error) = sink.error.as_ref().filter(|_| sink.sites.values().all(|site| site.error.is_none())) {
             ui.error(&format!("{name}: {error}"));
@@ -207,8 +207,7 @@ pub fn person(change: &PersonChange) -> String {
     head.extend(change.name.iter().map(|name| format!("  {}", printable(name))));
     let record = change.id.iter().map(|id| format!("record {}", printable(id)));
     let adopted = (change.adopted && change.action != Kind::Update).then(|| "adopted".to_owned());
-    let why = change.loses_access.iter().filter(|why| !matches!(why.as_str(), "disabled" | "deleted"));
-    let why = why.map(|why| printable(why).into_owned());
+    let why = loss(change).map(|why| printable(why).into_owned());
     let remarks: Vec<String> = record.chain(adopted).chain(why).collect();
     if !remarks.is_empty() {
         head += &style(format!("  ({})", remarks.join("; "))).dim().to_string();
@@ -223,6 +222,11 @@ pub fn person(change: &PersonChange) -> String {
     });
     let notes = change.notes.iter().map(|note| format!("\n      {}", style(format!("# {}", printable(note))).dim()));
     std::iter::once(head).chain(fields).chain(notes).collect()
+}
+
+/// Why a person loses access, unless the kind of change says it already.
+pub fn loss(change: &PersonChange) -> Option<&str> {
+    change.loses_access.as_deref().filter(|why| !matches!(*why, "disabled" | "deleted"))
 }
 
 /// Text goes in quotes, so that a changed space shows.

@@ -53,7 +53,9 @@ fn render(report: &Report) -> Result<String> {
 }
 
 /// Key, name, record, action, why access is lost, remarks, and each field as name, before and after.
-type Row = (String, String, String, Kind, Option<String>, Vec<String>, Vec<[String; 3]>);
+///
+/// The last two are joined by tabs, which no shown text holds. Fewer strings are quicker to load and to search.
+type Row = (String, String, String, Kind, Option<String>, String, String);
 
 #[derive(Serialize)]
 struct Data {
@@ -115,14 +117,15 @@ fn row(change: &PersonChange) -> Row {
     let optional = |text: &Option<String>| shown(text.as_deref().unwrap_or_default());
     let marks = [(change.enabled_again, "enabled again"), (change.adopted, "adopts an existing record")];
     let marks = marks.into_iter().filter(|(holds, _)| *holds).map(|(_, mark)| mark);
-    let remarks = marks.chain(change.notes.iter().map(String::as_str)).map(shown).collect();
+    let remarks = marks.chain(change.notes.iter().map(String::as_str)).map(shown).collect::<Vec<_>>().join("\t");
     let is_new = change.action == Kind::Create;
-    let fields = change.fields.iter().filter(|field| !(is_new && field.after.is_blank())).map(|field| {
+    let fields = change.fields.iter().filter(|field| !(is_new && field.after.is_blank())).flat_map(|field| {
         let before = if is_new { String::new() } else { shown(&report::plain(&field.before)) };
-        [field.field.clone(), before, shown(&report::plain(&field.after))]
+        [shown(&field.field), before, shown(&report::plain(&field.after))]
     });
-    let loss = change.loses_access.as_deref().map(shown);
-    (shown(&change.key), optional(&change.name), optional(&change.id), change.action, loss, remarks, fields.collect())
+    let fields = fields.collect::<Vec<_>>().join("\t");
+    let loss = change.loses_access.as_ref().map(|_| shown(report::loss(change).unwrap_or_default()));
+    (shown(&change.key), optional(&change.name), optional(&change.id), change.action, loss, remarks, fields)
 }
 
 /// Group, origin, key, sink, field and reason.

@@ -75,7 +75,8 @@ function drawCounts() {
 
 function personRow([sink, key, name, record, action, loss, remarks, fields]) {
   const grid = element("div", "fields");
-  for (const [field, before, after] of fields) {
+  for (const parts = fields.split("\t"); parts.length >= 3; ) {
+    const [field, before, after] = parts.splice(0, 3);
     const change = action === "create" ? [after] : [element("del", "", before), " → ", element("ins", "", after)];
     grid.append(element("span", "muted", field), element("span", "", ...change));
   }
@@ -84,7 +85,7 @@ function personRow([sink, key, name, record, action, loss, remarks, fields]) {
     element("td", "", element("span", `badge ${action}`, action)),
     element("td", "", element("b", "", name || key), element("div", "muted", ids)),
     element("td", "", sink),
-    element("td", "", element("div", "why", loss ?? ""), grid, ...remarks.map((remark) => element("div", "muted", remark))));
+    element("td", "", element("div", "why", loss ?? ""), grid, ...remarks.split("\t").map((remark) => element("div", "muted", remark))));
 }
 
 const plainRow = (texts) => element("tr", "", ...cells("td", texts));

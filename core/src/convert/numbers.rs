@@ -170,7 +170,8 @@ fn parse(text: &str, mark: Option<char>) -> Result<Number, Reason> {
     let negative = text.starts_with(['-', '\u{2212}']);
     let text = text.strip_prefix(['-', '+', '\u{2212}']).unwrap_or(text);
     if is_scientific(text) {
-        return Err(SCIENTIFIC);
+        let Number { digits, scale } = scientific(text).ok_or(SCIENTIFIC)?;
+        return Ok(Number { digits: if negative { -digits } else { digits }, scale });
     }
     let mark = match mark {
         Some(mark) => Some(mark),
@@ -191,6 +192,18 @@ fn parse(text: &str, mark: Option<char>) -> Result<Number, Reason> {
         digits: if negative { -digits } else { digits },
         scale: fraction.len().try_into().map_err(|_| TOO_FINE)?,
     })
+}
+
+/// Only if every digit before the point is written. Zeros that the exponent would add may once have been other digits.
+fn scientific(text: &str) -> Option<Number> {
+    let (mantissa, exponent) = text.split_once(['e', 'E'])?;
+    let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+    let mut digits: i128 = format!("{whole}{fraction}").parse().ok()?;
+    let mut scale = u8::try_from((fraction.len() as i64).checked_sub(exponent.parse().ok()?)?).ok()?;
+    while scale > 0 && digits % 10 == 0 {
+        (digits, scale) = (digits / 10, scale - 1);
+    }
+    Some(Number { digits, scale: scale.into() })
 }
 
 fn decimal_mark(text: &str) -> Result<Option<char>, Reason> {

@@ -34,6 +34,8 @@ fn integers_are_whole_and_never_guessed() {
             ("1.000", "!thousands"),
             ("1,000", "!thousands"),
             ("1.23457E+11", "!scientific"),
+            ("5.0001E+04", "50001"),
+            ("5E+04", "!scientific"),
             ("12a", "!not a number"),
             ("-", "!not a number"),
             ("1 2", "!not a number"),

@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use rosterflow_test_support::Topic;
 use serde_json::json;
 
-use super::site::Desk;
+use super::site::{Desk, staff};
 
 fn pipeline(desk: &Desk, top: &str, sink: &str) {
     desk.write("p.yaml", format!("name: hq\nkey: id\n{top}\nsinks: {{ out: {{ type: file, {sink} }} }}\n"));
@@ -81,4 +81,19 @@ fn a_stream_adds_to_its_output_across_restarts() {
     }
     assert_eq!([desk.read("out.csv"), desk.read("out.jsonl")], ["id\n1\n2\n", "{\"id\":1}\n{\"id\":2}\n"]);
     assert_eq!(desk.python("print(pq.read_table('out.parquet').to_pydict())"), "{'id': [1, 2]}\n");
+}
+
+#[test]
+fn standard_output_gets_the_rows_and_nothing_else() {
+    let desk = Desk::with("in.jsonl", FEED);
+    pipeline(&desk, SOURCE, "path: '-', format: jsonl");
+    assert_eq!(desk.run(&["run", "p.yaml"]).assert_success().stdout, FEED);
+}
+
+#[test]
+fn a_long_file_of_changes_is_written_whole() {
+    let desk = Desk::with("in.csv", staff(1..=100_000));
+    pipeline(&desk, "feed: changes\nsource: { type: csv, path: in.csv }", "path: out.csv");
+    desk.run(&["run", "p.yaml"]).assert_success();
+    assert!(desk.read("out.csv") == desk.read("in.csv"));
 }

@@ -12,6 +12,7 @@ use crate::csv::Delimiter;
 #[serde(deny_unknown_fields)]
 pub(super) struct Options {
     /// The file. A run replaces it. A stream appends to it or, for Parquet, makes it a folder of parts.
+    /// `-` is standard output.
     pub path: PathBuf,
     /// By default the one that the extension names.
     pub format: Option<Format>,

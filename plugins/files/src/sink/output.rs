@@ -17,7 +17,7 @@ use rosterflow_core::{Error, Result};
 use super::growing::GrowingFile;
 use super::options::{Format, Options, extension};
 use super::text::TextFormat;
-use super::whole::WholeFile;
+use super::whole::{WholeFile, is_device, is_standard_output};
 
 pub(crate) const PLUGIN: SinkPlugin = SinkPlugin {
     about: Plugin { name: "file", summary: "Writes Parquet, CSV or JSON Lines.", options: options_of::<Options> },
@@ -51,7 +51,11 @@ fn build(node: &Node, context: &SinkContext) -> Result<Box<dyn Sink>> {
         Format::Jsonl => Some(TextFormat::Jsonl),
         Format::Parquet => None,
     };
-    let (path, key) = (context.pipeline.path(path), context.pipeline.key.clone());
+    let path = if is_standard_output(&path) { path } else { context.pipeline.path(path) };
+    if context.endless && text.is_none() && is_standard_output(&path) {
+        return Err(node.error_at("path", "a stream of Parquet needs a folder; give one, or use `format: jsonl`"));
+    }
+    let key = context.pipeline.key.clone();
     Ok(Box::new(FileSink { path, text, is_endless: context.endless, key, operation_column }))
 }
 
@@ -148,7 +152,7 @@ impl Writer {
             fields.push(Field::new(name, DataType::Utf8, true));
         }
         let schema = Arc::new(Schema::new(fields));
-        let appended = sink.text.filter(|_| sink.is_endless);
+        let appended = sink.text.filter(|_| sink.is_endless && !is_device(&sink.path));
         let growing =
             appended.map(|text| (GrowingFile::new(sink.path.clone(), text, text.header(&schema)), Vec::new()));
         Ok(Self { sink, schema, key_column, growing, whole: None })
@@ -186,12 +190,21 @@ impl Writer {
     fn create(&self) -> Result<WholeFile> {
         let FileSink { path, text, is_endless, .. } = &self.sink;
         let part = || format!("part-{:019}-{}.parquet", jiff::Timestamp::now().as_nanosecond(), std::process::id());
-        WholeFile::create(&if *is_endless { path.join(part()) } else { path.clone() }, &self.schema, *text)
+        WholeFile::create(
+            &if *is_endless && text.is_none() { path.join(part()) } else { path.clone() },
+            &self.schema,
+            *text,
+        )
     }
 
     fn commit(&mut self) -> Result<()> {
         match (&mut self.growing, self.whole.take()) {
             (Some((file, lines)), _) if !lines.is_empty() => file.add(lines).map(|()| lines.clear()),
+            // A device has had the lines already, and must not get the header again.
+            (_, Some(file)) if self.sink.is_endless && self.sink.text.is_some() => {
+                self.whole = Some(file);
+                Ok(())
+            }
             (_, Some(file)) => file.commit(),
             _ if self.sink.is_endless => Ok(()),
             _ => self.create()?.commit(),

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use arrow::array::{BooleanArray, RecordBatch};
@@ -23,7 +24,9 @@ pub(super) struct WholeFile {
     path: PathBuf,
     schema: SchemaRef,
     encoder: Encoder,
-    draft: AtomicFile,
+    file: File,
+    /// `None` for standard output, a pipe or a device, which is written to as it is.
+    draft: Option<AtomicFile>,
 }
 
 enum Encoder {
@@ -34,26 +37,27 @@ enum Encoder {
 impl WholeFile {
     /// Without a text format it is Parquet.
     pub fn create(path: &Path, schema: &SchemaRef, text: Option<TextFormat>) -> Result<Self> {
-        // Renaming onto a link would replace the link, and onto a device the device.
-        let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        if path.symlink_metadata().is_ok_and(|about| !about.is_file()) {
-            return Err(Error::stop(format!(
-                "cannot write {}: it is not a regular file; change `path`",
-                path.display()
-            )));
-        }
-        let draft = AtomicFile::create(&path)?;
+        // Renaming onto a link would replace the link.
+        let path =
+            if is_device(path) { path.to_owned() } else { path.canonicalize().unwrap_or_else(|_| path.to_owned()) };
+        let draft = (!is_device(&path)).then(|| AtomicFile::create(&path)).transpose()?;
+        let file = match &draft {
+            Some(draft) => draft.file().try_clone(),
+            None if is_standard_output(&path) => std::io::stdout().as_fd().try_clone_to_owned().map(File::from),
+            None => File::options().write(true).open(&path),
+        };
+        let mut file = file.map_err(|error| write_error(&path, &error))?;
         let encoder = if let Some(format) = text {
-            draft.file().write_all(&format.header(schema)).map_err(|error| write_error(&path, &error))?;
+            file.write_all(&format.header(schema)).map_err(|error| write_error(&path, &error))?;
             Encoder::Text(format)
         } else {
-            let file = draft.file().try_clone().map_err(|error| write_error(&path, &error))?;
+            let file = file.try_clone().map_err(|error| write_error(&path, &error))?;
             let properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
             let properties = properties.set_max_row_group_row_count(Some(ROW_GROUP)).build();
             let writer = ArrowWriter::try_new(file, schema.clone(), Some(properties));
             Encoder::Parquet(Box::new(writer.map_err(|error| parquet_error(&path, &error))?))
         };
-        Ok(Self { path, schema: schema.clone(), encoder, draft })
+        Ok(Self { path, schema: schema.clone(), encoder, file, draft })
     }
 
     pub fn write(&mut self, columns: &[Column]) -> Result<()> {
@@ -61,7 +65,7 @@ impl WholeFile {
             Encoder::Text(format) => {
                 let mut lines = Vec::new();
                 format.encode(&self.schema, columns, &mut lines);
-                self.draft.file().write_all(&lines).map_err(|error| write_error(&self.path, &error))
+                self.file.write_all(&lines).map_err(|error| write_error(&self.path, &error))
             }
             Encoder::Parquet(writer) => {
                 let arrays = columns.iter().map(|column| match &column.presence {
@@ -81,8 +85,17 @@ impl WholeFile {
         if let Encoder::Parquet(writer) = self.encoder {
             writer.close().map_err(|error| parquet_error(&self.path, &error))?;
         }
-        self.draft.commit()
+        self.draft.map_or(Ok(()), AtomicFile::commit)
     }
+}
+
+pub(super) fn is_standard_output(path: &Path) -> bool {
+    path == Path::new("-") || path == Path::new("/dev/stdout")
+}
+
+/// Whether the path is something that a file must not replace.
+pub(super) fn is_device(path: &Path) -> bool {
+    is_standard_output(path) || path.metadata().is_ok_and(|about| !about.is_file() && !about.is_dir())
 }
 
 fn parquet_error(path: &Path, error: &ParquetError) -> Error {

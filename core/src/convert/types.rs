@@ -1,15 +1,17 @@
 //! Conversion to a type that is only known at run time.
 
-use arrow::array::ArrayRef;
-use arrow::datatypes::DataType;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::{DataType, TimeUnit, TimestampMicrosecondType};
 use jiff::tz::TimeZone;
 
 use super::cells::{as_lists, each_item, impossible};
-use super::{DECIMAL, WALL_CLOCK, instant_type};
+use super::{DECIMAL, WALL_CLOCK};
 use crate::plugin::Evaluated;
 
-/// Converts to `Utf8`, `Int64`, `Float64`, [`DECIMAL`], `Boolean`, `Date32`, [`WALL_CLOCK`], the [`instant_type`] of
-/// `zone`, or a list of one of these. Any other target fails every row that has a value.
+/// Converts to `Utf8`, `Int64`, `Float64`, [`DECIMAL`], `Boolean`, `Date32`, [`WALL_CLOCK`], an instant,
+/// or a list of one of these. Any other target fails every row that has a value.
 pub fn to_type(array: &ArrayRef, target: &DataType, zone: &TimeZone) -> Evaluated {
     match target {
         same if same == array.data_type() => array.clone().into(),
@@ -21,7 +23,11 @@ pub fn to_type(array: &ArrayRef, target: &DataType, zone: &TimeZone) -> Evaluate
         DataType::List(item) => each_item(&as_lists(array), |items| to_type(items, item.data_type(), zone)),
         _ if *target == DECIMAL => super::to_decimal(array),
         _ if *target == WALL_CLOCK => super::to_timestamp(array, zone),
-        _ if *target == instant_type(zone) => super::to_instant(array, zone),
+        DataType::Timestamp(TimeUnit::Microsecond, Some(shown_in)) => {
+            let read = super::to_instant(array, zone);
+            let instants = read.values.as_primitive::<TimestampMicrosecondType>().clone();
+            Evaluated { values: Arc::new(instants.with_timezone(shown_in.clone())), ..read }
+        }
         _ => impossible(array, target),
     }
 }

@@ -24,7 +24,13 @@ pub(crate) struct RowReader {
 
 impl RowReader {
     pub fn new(schema: SchemaRef, program: &str, zone: TimeZone) -> Self {
-        Self { json: JsonRows::new(schema.clone()), schema, zone, name: format!("output of {program}").into(), rows: 0 }
+        Self {
+            json: JsonRows::new(schema.clone()).with_zone(zone.clone()),
+            schema,
+            zone,
+            name: format!("output of {program}").into(),
+            rows: 0,
+        }
     }
 
     /// The rows, and the lines that are no JSON objects.

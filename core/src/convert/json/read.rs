@@ -26,6 +26,7 @@ pub struct JsonRows {
     exact: HashMap<String, usize>,
     alike: HashMap<String, usize>,
     missing_is_null: bool,
+    zone: TimeZone,
     cells: Vec<Vec<Option<Value>>>,
     origins: Vec<Origin>,
 }
@@ -36,12 +37,17 @@ impl JsonRows {
         let exact = names().cloned().zip(0..).collect();
         let alike = names().map(|name| names::normalize(name)).zip(0..).collect();
         let cells = vec![Vec::new(); schema.fields().len()];
-        Self { schema, exact, alike, missing_is_null: false, cells, origins: Vec::new() }
+        Self { schema, exact, alike, missing_is_null: false, zone: TimeZone::UTC, cells, origins: Vec::new() }
     }
 
     /// Reads a missing key as null, for feeds whose rows are always whole.
     pub fn with_missing_as_null(self) -> Self {
         Self { missing_is_null: true, ..self }
+    }
+
+    /// Reads dates and timestamps in this zone instead of UTC.
+    pub fn with_zone(self, zone: TimeZone) -> Self {
+        Self { zone, ..self }
     }
 
     /// Adds a row, and returns its index in the next batch.
@@ -75,7 +81,7 @@ impl JsonRows {
         let (mut columns, mut failures) = (Vec::new(), Vec::new());
         for (field, cells) in self.schema.fields().iter().zip(&cells) {
             let values: Vec<&Value> = cells.iter().map(|cell| cell.as_ref().unwrap_or(&Value::Null)).collect();
-            let read = column(&values, field.data_type())?;
+            let read = column(&values, field.data_type(), &self.zone)?;
             columns.push(read.values);
             failures.push(read.failures);
         }
@@ -92,15 +98,15 @@ impl JsonRows {
     }
 }
 
-fn column(values: &[&Value], kind: &DataType) -> Result<Evaluated> {
+fn column(values: &[&Value], kind: &DataType, zone: &TimeZone) -> Result<Evaluated> {
     match kind {
-        DataType::List(item) => lists(values, item.data_type()),
-        DataType::Struct(fields) => structs(values, fields),
-        _ => plain(values, kind),
+        DataType::List(item) => lists(values, item.data_type(), zone),
+        DataType::Struct(fields) => structs(values, fields, zone),
+        _ => plain(values, kind, zone),
     }
 }
 
-fn lists(values: &[&Value], kind: &DataType) -> Result<Evaluated> {
+fn lists(values: &[&Value], kind: &DataType, zone: &TimeZone) -> Result<Evaluated> {
     fn items_of(value: &Value) -> &[Value] {
         match value {
             Value::Null => &[],
@@ -108,20 +114,20 @@ fn lists(values: &[&Value], kind: &DataType) -> Result<Evaluated> {
             single => std::slice::from_ref(single),
         }
     }
-    let items = column(&values.iter().flat_map(|value| items_of(value)).collect::<Vec<_>>(), kind)?;
+    let items = column(&values.iter().flat_map(|value| items_of(value)).collect::<Vec<_>>(), kind, zone)?;
     let offsets = OffsetBuffer::from_lengths(values.iter().map(|value| items_of(value).len()));
     let nulls: NullBuffer = values.iter().map(|value| !value.is_null()).collect();
     let item = Arc::new(Field::new_list_field(kind.clone(), true));
     Ok(each_item(&ListArray::try_new(item, offsets, items.values.clone(), Some(nulls))?, |_| items))
 }
 
-fn structs(values: &[&Value], fields: &Fields) -> Result<Evaluated> {
+fn structs(values: &[&Value], fields: &Fields, zone: &TimeZone) -> Result<Evaluated> {
     let strays = (0..values.len()).filter(|&row| !values[row].is_object() && !values[row].is_null());
     let mut failures: Vec<_> = strays.map(|row| (row, "the value is not an object".to_owned())).collect();
     let mut parts = Vec::new();
     for field in fields {
         let cells: Vec<&Value> = values.iter().map(|value| value.get(field.name()).unwrap_or(&Value::Null)).collect();
-        let read = column(&cells, field.data_type())?;
+        let read = column(&cells, field.data_type(), zone)?;
         parts.push(read.values);
         failures.extend(read.failures.into_iter().map(|(row, reason)| (row, format!("`{}`: {reason}", field.name()))));
     }
@@ -132,7 +138,7 @@ fn structs(values: &[&Value], fields: &Fields) -> Result<Evaluated> {
 }
 
 /// Goes by way of text, so that JSON follows the same rules as every other format.
-fn plain(values: &[&Value], kind: &DataType) -> Result<Evaluated> {
+fn plain(values: &[&Value], kind: &DataType, zone: &TimeZone) -> Result<Evaluated> {
     let (mut texts, mut failures) = (StringBuilder::new(), Vec::new());
     for (row, value) in values.iter().enumerate() {
         match value {
@@ -155,11 +161,11 @@ fn plain(values: &[&Value], kind: &DataType) -> Result<Evaluated> {
         DataType::Float32 => &DataType::Float64,
         DataType::Decimal128(..) => &DECIMAL,
         DataType::Binary => &DataType::Utf8,
-        DataType::Timestamp(unit, Some(_)) => &DataType::Timestamp(*unit, Some("UTC".into())),
+
         other => other,
     };
     let texts = Evaluated { values: Arc::new(texts.finish()) as ArrayRef, failures };
-    let read = then(texts, |texts| to_type(texts, readable, &TimeZone::UTC));
+    let read = then(texts, |texts| to_type(texts, readable, zone));
     Ok(Evaluated { values: arrow::compute::cast(&read.values, kind)?, ..read })
 }
 

@@ -16,6 +16,7 @@ use datafusion_functions_nested::planner::FieldAccessPlanner;
 use datafusion_sql::planner::{ParserOptions, PlannerContext, SqlToRel};
 use datafusion_sql::sqlparser::ast;
 use rosterflow_core::convert::WALL_CLOCK;
+use rosterflow_core::names::nearest;
 
 use super::Mistake;
 
@@ -52,6 +53,15 @@ static FUNCTIONS: LazyLock<BTreeMap<String, Arc<ScalarUDF>>> = LazyLock::new(|| 
     functions
 });
 
+/// DataFusion would suggest some function however far off it is.
+pub(super) fn find_function(name: &str) -> Result<(), Mistake> {
+    if FUNCTIONS.contains_key(name) {
+        return Ok(());
+    }
+    let hint = nearest(name, FUNCTIONS.keys().map(String::as_str)).map(|near| format!("; did you mean `{near}`?"));
+    Err(format!("there is no function `{name}`{}", hint.unwrap_or_default()))
+}
+
 pub(super) fn plan(tree: ast::Expr, columns: &Schema) -> Result<Expr, Mistake> {
     let catalog = Catalog {
         options: ConfigOptions::default(),
@@ -70,10 +80,9 @@ pub(super) fn plan(tree: ast::Expr, columns: &Schema) -> Result<Expr, Mistake> {
         .map_err(explain)
 }
 
-/// The first line of a planning error, without DataFusion's headings.
+/// The start of a planning error, without DataFusion's headings.
 pub(super) fn explain(error: DataFusionError) -> Mistake {
-    let message = error.find_root().message().lines().map(str::trim).take(2).collect::<Vec<_>>().join(" ");
-    message.replace("Invalid function", "there is no function").replace(". Did you", "; did you").replace('\'', "`")
+    error.find_root().message().lines().map(str::trim).take(2).collect::<Vec<_>>().join(" ")
 }
 
 struct Catalog {

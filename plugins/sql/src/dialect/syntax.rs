@@ -4,8 +4,7 @@ use std::ops::ControlFlow;
 
 use arrow::datatypes::Schema;
 use datafusion_sql::sqlparser::ast::{
-    AccessExpr, BinaryOperator, CastKind, DataType, Expr, FunctionArguments, Ident, Query, UnaryOperator, Value,
-    VisitMut, VisitorMut,
+    AccessExpr, BinaryOperator, Expr, FunctionArguments, Ident, Query, UnaryOperator, Value, VisitMut, VisitorMut,
 };
 use datafusion_sql::sqlparser::dialect::GenericDialect;
 use datafusion_sql::sqlparser::parser::{Parser, ParserError};
@@ -18,8 +17,7 @@ const MOST_TOKENS: usize = 200_000;
 const DEEPEST: usize = 256;
 pub(super) const TOO_DEEP: &str =
     "this expression is too long or too deeply nested; split it with `map`, or use `lookup`";
-const WORDS: [&str; 8] =
-    ["true", "false", "null", "current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"];
+const WORDS: [&str; 6] = ["true", "false", "null", "current_date", "current_time", "current_timestamp"];
 
 /// Whether the text is one unquoted name, which needs no parser.
 pub(super) fn is_bare_name(text: &str) -> bool {
@@ -116,6 +114,11 @@ impl VisitorMut for Names<'_> {
                 }
                 Err(mistake) => return ControlFlow::Break(mistake),
             },
+            Expr::Function(function) => {
+                if let Err(mistake) = super::plan::find_function(&function.name.to_string().to_lowercase()) {
+                    return ControlFlow::Break(mistake);
+                }
+            }
             // A member's name is no column.
             Expr::CompoundFieldAccess { access_chain, .. } => {
                 for access in access_chain {
@@ -135,22 +138,19 @@ impl VisitorMut for Names<'_> {
     }
 }
 
-/// The planner checks the operand of `not` and of a sign before text has been given its type.
+/// The planner checks the operand of `not` and of a sign before text has its type, so these become binary.
 fn untype_unary(expr: &mut Expr) {
     let Expr::UnaryOp { op, expr: operand } = expr else { return };
-    let is_literal = matches!(**operand, Expr::Value(_) | Expr::Interval(_));
-    let mut take = || std::mem::replace(operand, Box::new(Expr::value(Value::Null)));
-    match op {
-        UnaryOperator::Not => {
-            **operand = Expr::Cast { kind: CastKind::Cast, expr: take(), data_type: DataType::Boolean, format: None };
-        }
-        UnaryOperator::Minus | UnaryOperator::Plus if !is_literal => {
-            let op = if *op == UnaryOperator::Minus { BinaryOperator::Minus } else { BinaryOperator::Plus };
-            *expr =
-                Expr::BinaryOp { left: Box::new(Expr::value(Value::Number("0".to_owned(), false))), op, right: take() };
-        }
-        _ => {}
-    }
+    let zero = Value::Number("0".to_owned(), false);
+    let (left, op) = match op {
+        UnaryOperator::Not => (Value::Boolean(false), BinaryOperator::Eq),
+        _ if matches!(**operand, Expr::Value(_) | Expr::Interval(_)) => return,
+        UnaryOperator::Minus => (zero, BinaryOperator::Minus),
+        UnaryOperator::Plus => (zero, BinaryOperator::Plus),
+        _ => return,
+    };
+    let right = std::mem::replace(operand, Box::new(Expr::value(Value::Null)));
+    *expr = Expr::BinaryOp { left: Box::new(Expr::value(left)), op, right };
 }
 
 impl Names<'_> {

@@ -105,6 +105,13 @@ fn text_takes_the_type_that_is_asked_for() {
         level / 4 * 1.5 * 1000000 => 3750000 | 3375000
         -level => -10
         -(level + n) * -1 => 17
+        not not active => true | false
+        not null => null
+        (level + 1 > 10) is not true => false | true
+        cast(level + 1 as text)[1] => 11
+        floor(level + 0.5) + ceil(level / 4) => 13
+        (level + 1 || 'x') is null => mistake: not a number
+        (level + 1) = any([10]) => false | true
         not (level + 1 > 10) => false | true
         level & 2 = 2 => true | false
         n = '7' => true | false

@@ -135,8 +135,10 @@ impl Deduping {
         }
         let winner = best.iter().copied().find(|&row| batch.fault(row).is_some()).unwrap_or(best[0]);
         superseded.extend(best.iter().filter(|&&row| row != winner));
-        // A partial event builds on those before it.
-        superseded.retain(|&row| !(is_changes && row < winner && is_partial(batch, winner)));
+        // A partial event builds on those before it, and a faulty one must not hide a termination among them.
+        if is_changes && (is_partial(batch, winner) || batch.fault(winner).is_some()) {
+            superseded.retain(|&row| row > winner);
+        }
         Verdict { superseded, rejected: None }
     }
 
@@ -206,5 +208,57 @@ impl Stage for Deduping {
             }
         }
         Ok(vec![batch])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::{ArrayRef, RecordBatch, StringArray};
+    use futures::executor::block_on;
+    use jiff::tz::TimeZone;
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+    use rosterflow_core::stream::Origins;
+
+    use super::*;
+    use crate::dialect::SqlDialect;
+
+    /// A key, a time and a value.
+    type Row = [u8; 3];
+
+    fn survivors(rows: &[Row], batch_size: usize) -> Vec<Row> {
+        let batch = |rows: &[Row]| {
+            let column =
+                |at: usize| Arc::new(StringArray::from_iter_values(rows.iter().map(|row| row[at].to_string())));
+            let columns =
+                ["id", "at", "value"].into_iter().enumerate().map(|(at, name)| (name, column(at) as ArrayRef));
+            Batch::new(RecordBatch::try_from_iter(columns).unwrap(), Origins::Rows { file: "feed".into(), first: 1 })
+        };
+        let scope =
+            Scope::new(batch(&[]).records().schema(), "id".into(), TimeZone::UTC, Feed::Snapshot, Arc::new(SqlDialect));
+        let dedupe = Dedupe { keep: Keep::Last, order_by: OneOrMany(vec!["at".into()]) };
+        let mut stage = block_on(dedupe.bind(&scope)).unwrap();
+        rows.chunks(batch_size).for_each(|rows| assert!(block_on(stage.push(batch(rows))).unwrap().is_empty()));
+        let all = block_on(stage.flush()).unwrap().remove(0);
+        let sound = (0..all.len()).filter(|&row| all.is_live(row) && all.fault(row).is_none());
+        let mut survivors: Vec<Row> = sound.map(|row| rows[row]).collect();
+        survivors.sort_unstable();
+        survivors
+    }
+
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn only_an_undisputed_latest_row_survives(
+            rows in prop::collection::vec([0..4_u8, 8..12_u8, 0..2_u8], 1..16),
+            batch_size in 1..8_usize,
+        ) {
+            let is_undisputed = |row: &Row| rows.iter().all(|other| other[0] != row[0] || other[1] < row[1] || other == row);
+            let mut expected: Vec<Row> = rows.iter().copied().filter(is_undisputed).collect();
+            expected.sort_unstable();
+            expected.dedup();
+            prop_assert_eq!(survivors(&rows, batch_size), expected);
+        }
     }
 }

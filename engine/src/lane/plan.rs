@@ -32,6 +32,15 @@ impl Draft {
             self.owners.push((person, as_leaver));
         }
     }
+
+    /// Drops the updates from which the review has taken every field, so that their people count as unchanged.
+    fn drop_emptied(&mut self) {
+        let is_needed = |change: &Change| {
+            change.action != Action::Update || !change.set.is_empty() || change.adopts || change.restore.is_some()
+        };
+        let Self { changes, owners } = std::mem::take(self);
+        (self.changes, self.owners) = changes.into_iter().zip(owners).filter(|(change, _)| is_needed(change)).unzip();
+    }
 }
 
 impl Lane {
@@ -71,6 +80,7 @@ impl Lane {
             let mut refused: BTreeMap<usize, _> = refused.rev().collect();
             if refused.is_empty() {
                 draft.changes = reviewed;
+                draft.drop_emptied();
                 self.add_further(draft, review.further, memories);
                 return Ok(());
             }

@@ -7,6 +7,7 @@ mod crashes;
 mod decoding;
 mod faults;
 mod guard;
+mod handover;
 mod journal;
 mod leavers;
 mod load;

@@ -44,7 +44,11 @@ impl Undoing {
     fn is_undone(&self, current: Option<&Stored>, salt: &Salt) -> bool {
         match (&self.before, current) {
             (None, None) => true,
-            (Some(before), Some(current)) if !before.image.is_empty() => before.image == current.image,
+            (Some(before), Some(current)) if !before.image.is_empty() => {
+                // An image does not show a value that cannot be read, such as a hidden PIN.
+                let shows = |field| current.fields.get(field).is_none_or(is_writable);
+                before.image == current.image && self.set.keys().all(shows)
+            }
             (Some(before), Some(current)) => {
                 let is_back =
                     |field| salt.holds(current.fields.get(field), before.fields.get(field).unwrap_or(&Value::Null));

@@ -97,7 +97,11 @@ impl Controller {
         if restored(change)?.is_some_and(|earlier| earlier.is_masked())
             && (before.is_none() || self.config.is_mapped(PIN))
         {
-            change.notes.push("the earlier PIN could not be read, so it cannot be restored".into());
+            const LOST: &str = "the earlier PIN could not be read, so it cannot be restored";
+            if matches!(&write, Write::Text(_, parameters) if parameters.is_empty()) {
+                return Err(Error::reject(PIN, LOST));
+            }
+            change.notes.push(LOST.into());
         }
         Ok(Foreseen { before, after: write.user().cloned() })
     }

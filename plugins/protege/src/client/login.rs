@@ -116,10 +116,12 @@ impl Client {
             }
             _ => {}
         }
+        self.cookie = None;
         let id = const_hex::encode_upper(crypto::random::<16>()?);
         let body = self.send(format!("{SESSION}InitSession&SessionID={id}"), Size::Small).await?;
         let challenge = reply::number(&body).ok_or_else(|| self.strange_login(reply::trim(&body)))?;
-        Ok((challenge, Some(id).filter(|_| self.cookie.is_none())))
+        // A cookie of the controller's own means newer firmware whose first answer went wrong.
+        Ok((challenge, Some(id).filter(|id| self.cookie.as_ref().is_none_or(|cookie| cookie.ends_with(id)))))
     }
 
     fn refusal(&self, body: &[u8]) -> Error {

@@ -23,7 +23,7 @@ pub(crate) struct Failure {
 }
 
 impl Failure {
-    /// An echo of the call could hold a PIN or a table, so every word with a digit is left out, but for the code.
+    /// An echo of the call could hold a PIN or a table, so words with digits are left out, but for small numbers.
     pub(super) fn new(body: &[u8]) -> Self {
         let said = text(&body[..body.len().min(160)]);
         let numbered = said.split_once('(').and_then(|(start, rest)| {
@@ -32,8 +32,10 @@ impl Failure {
         });
         let (start, rest) =
             numbered.map_or((String::new(), &said[..]), |(code, rest)| (format!("Command Failed ({code}) "), rest));
-        let words: Vec<&str> =
-            rest.split_whitespace().map(|word| if word.contains(char::is_numeric) { "#" } else { word }).collect();
+        let words: Vec<&str> = rest
+            .split_whitespace()
+            .map(|word| if word.len() > 2 && word.contains(char::is_numeric) { "#" } else { word })
+            .collect();
         let text = format!("{start}{}", rosterflow_core::text::printable(&words.join(" ")));
         Self { code: numbered.map(|(code, _)| code.into()), text: text.trim_end().to_owned() }
     }
@@ -205,9 +207,9 @@ mod tests {
     }
 
     #[test]
-    fn a_failure_that_echoes_the_call_shows_no_digits() {
-        let failure = Failure::new(b"Command failed (8) bad call: PINNumber=4711 \x1b");
-        assert_eq!(failure.text, "Command Failed (8) bad call: # \\u{1b}");
+    fn a_failure_that_echoes_the_call_shows_no_pin() {
+        let failure = Failure::new(b"Command failed (8) over 32: PINNumber=4711 \x1b");
+        assert_eq!(failure.text, "Command Failed (8) over 32: # \\u{1b}");
         assert_eq!([&b"FAIL 5"[..], b"FAIL:60", b"FAIL:0", b"FAIL"].map(lock_out), [Some(5), Some(60), None, None]);
     }
 

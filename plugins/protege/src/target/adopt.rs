@@ -72,7 +72,9 @@ impl Controller {
                 .flat_map(|card| self.card_holders(card))
                 .collect(),
         };
-        let is_unmarked = |user: &&User| !user.text(self.config.marker.field().tag()).contains(':');
+        let is_unmarked = |user: &&User| {
+            !self.index.is_owned(user.id()) && !looks_like_mark(&user.text(self.config.marker.field().tag()))
+        };
         ids.into_iter()
             .filter(|id| !BUILT_IN.contains(id))
             .filter_map(|id| self.index.get(id))

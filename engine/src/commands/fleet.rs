@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use crate::flow::Routed;
 use crate::lane::{Lane, Round, Trouble};
 use crate::logic::backoff::Backoff;
-use crate::run::{Run, is_interruption};
+use crate::run::{Run, interrupted, is_interruption};
 use crate::sinks::Sinks;
 use crate::store::people::{self, LaneId};
 use crate::store::queue::{self, QueueRows};
@@ -96,7 +96,9 @@ impl Fleets {
             }
             let push = || {
                 let rows = rows.clone();
-                run.store.write(move |session| queue::push(session, rows))
+                // After a long wait for the store, another worker may have these events and later ones.
+                let pushed = (!run.is_revoked()).then(|| run.store.write(move |session| queue::push(session, rows)));
+                async { pushed.ok_or_else(interrupted)?.await }
             };
             run.persist(&fleet.sink, push).await?;
             woken.into_iter().for_each(|site| fleet.sites[site].1.notify_one());
@@ -171,8 +173,8 @@ impl SiteWorker {
                     if !is_interruption(&error) {
                         tracing::error!("{}: {error}; its events stay in its queue", self.lane.id.lane);
                         self.lane.report.error = Some(error.message().to_owned());
+                        return self.lane;
                     }
-                    break;
                 }
                 (None, Turn::LockedOut) => run.pause(LOCK_PAUSE).await,
                 (None, Turn::Worked) => {
@@ -184,6 +186,7 @@ impl SiteWorker {
                 }
                 (None, Turn::QueueEmpty) if is_last_call => break,
                 (None, Turn::QueueEmpty) => {
+                    backoff.reset();
                     just_repaired = false;
                     tokio::select! {
                         () = self.wake.notified() => {}
@@ -194,7 +197,7 @@ impl SiteWorker {
                 }
             }
         }
-        self.lane.forgive_stop();
+        self.lane.forgive();
         self.lane
     }
 
@@ -206,6 +209,9 @@ impl SiteWorker {
         match self.try_turn(repairs).await {
             Ok(Turn::Worked) => self.lane.note(Ok(())),
             Ok(idle) => {
+                if is_failing && matches!(idle, Turn::QueueEmpty) {
+                    self.lane.note(Ok(()));
+                }
                 self.lane.unlock().await;
                 return idle;
             }

@@ -152,10 +152,13 @@ impl Follower<'_> {
         let for_fleets = self.fleets.take_people(&mut self.sinks);
         self.sinks.begin(&Absence::Nothing, unseen);
         self.sinks.plan(&Absence::Nothing).await;
-        if !self.sinks.is_guarded() {
-            self.fleets.enqueue(for_fleets).await?;
-        }
-        Ok(self.complete(unseen).await)
+        let is_queued = self.sinks.is_guarded()
+            || match self.fleets.enqueue(for_fleets).await {
+                Err(error) if is_interruption(&error) => false,
+                queued => queued.map(|()| true)?,
+            };
+        let (is_confirmed, next) = self.complete(unseen).await;
+        Ok((is_queued && is_confirmed, next))
     }
 
     async fn settle(&mut self, unseen: RowCounts) -> (bool, Next) {

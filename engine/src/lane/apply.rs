@@ -50,6 +50,7 @@ impl Lane {
             scribe: Scribe { rules: &self.rules, run: &self.run },
             lane: &self.id,
             address: &self.address,
+            is_site: self.site.is_some(),
             people: &self.round.people,
             changes,
             steps: &self.round.steps,

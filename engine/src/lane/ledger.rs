@@ -148,6 +148,8 @@ pub(super) struct Book<'a> {
     pub scribe: Scribe<'a>,
     pub lane: &'a LaneId,
     pub address: &'a str,
+    /// A site's events come from its queue, in which they stay in order whoever has their partitions now.
+    pub is_site: bool,
     pub people: &'a [Person],
     pub changes: &'a [Change],
     pub steps: &'a [Step],
@@ -216,7 +218,7 @@ pub(super) struct Phase<'a> {
 impl Ledger for Phase<'_> {
     async fn before(&self, mut attempts: Vec<Attempt>) -> Result<()> {
         let run = self.book.scribe.run;
-        if run.is_stopping() || run.is_revoked() {
+        if run.is_stopping() || (!self.book.is_site && run.is_revoked()) {
             return Err(interrupted());
         }
         attempts.iter_mut().for_each(|attempt| attempt.change += self.first);

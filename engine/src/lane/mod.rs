@@ -267,10 +267,10 @@ impl Lane {
         }
     }
 
-    /// Makes a stop on request no failure of a site, whose events stay in its queue.
-    pub fn forgive_stop(&mut self) {
-        if self.report.error.take_if(|error| crate::run::is_interruption(&Error::stop(&**error))).is_some() {
-            self.report.status = SinkStatus::Applied;
+    /// Forgets a site's last failure: its queue has been served since, or keeps its events past a stop on request.
+    pub fn forgive(&mut self) {
+        if self.report.status == SinkStatus::Failed {
+            (self.report.status, self.report.error) = (SinkStatus::Applied, None);
         }
     }
 

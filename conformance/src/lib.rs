@@ -22,12 +22,26 @@ pub use text::awkward_texts;
 macro_rules! suite {
     ($harness:ty) => {
         $crate::suite!(
-            $harness: people_are_created, a_plan_writes_nothing, a_second_run_writes_nothing, a_changed_person_is_updated,
-            unmapped_fields_are_kept, a_leaver_is_disabled, a_leaver_is_deleted_on_request, a_rehire_gets_the_same_record,
-            strangers_are_untouched, one_bad_row_costs_one_row, a_bad_row_still_takes_access_away,
-            a_lost_reply_makes_no_duplicate, a_lost_reply_does_not_lose_a_leaver, the_guard_stops_a_mass_change,
-            undo_takes_a_run_back, undo_takes_creates_and_deletes_back, a_feed_of_changes_touches_only_what_it_names,
-            losing_the_state_store_makes_no_duplicate, feed_text_stays_text
+            $harness:
+            people_are_created,
+            a_plan_writes_nothing,
+            a_second_run_writes_nothing,
+            a_changed_person_is_updated,
+            unmapped_fields_are_kept,
+            a_leaver_is_disabled,
+            a_leaver_is_deleted_on_request,
+            a_rehire_gets_the_same_record,
+            strangers_are_untouched,
+            one_bad_row_costs_one_row,
+            a_bad_row_still_takes_access_away,
+            a_lost_reply_makes_no_duplicate,
+            a_lost_reply_does_not_lose_a_leaver,
+            the_guard_stops_a_mass_change,
+            undo_takes_a_run_back,
+            undo_takes_creates_and_deletes_back,
+            a_feed_of_changes_touches_only_what_it_names,
+            losing_the_state_store_makes_no_duplicate,
+            feed_text_stays_text
         );
     };
     ($harness:ty: $($scenario:ident),+) => {$(

@@ -43,34 +43,41 @@ fn every_field_is_written_changed_and_taken_back() {
         "custom_fields: { Cost centre: cost }",
     ]);
     stage.settings += "timezone: Pacific/Auckland";
-    let first = json!({"given": "Bo", "title": "R&D, (lab)", "ends": "2099-06-30", "idle": null, "level": 10, "archive": "14", "mark": true,
-        "teams": ["operators"], "place": "north", "ptz": 5, "right": privilege(7), "state": "granted", "cost": "4/10 %"});
+    let first = json!({"given": "Bo", "title": "R&D, (lab)", "ends": "2099-06-30", "idle": null, "level": 10,
+        "archive": "14", "mark": true,
+        "teams": ["operators"], "place": "north", "ptz": 5, "right": privilege(7), "state": "granted",
+        "cost": "4/10 %"});
     stage.load_rows([row(1, first)]).exits(0);
     let created = stage.harness.entity("U7001");
     assert_includes(
         &properties(&stage, "U7001"),
         &json!({"FirstName": "Bo", "Description": "R&D, (lab)", "Domain": "CORP",
-        "EmailAddress": "7001@example.invalid", "ExpirationMode": "Expiring", "ExpirationDate": "2099-06-30T11:59:00+00:00",
+        "EmailAddress": "7001@example.invalid", "ExpirationMode": "Expiring",
+        "ExpirationDate": "2099-06-30T11:59:00+00:00",
         "PasswordExpiration": 90, "DefaultMeasurementSystem": "Imperial", "LogicalId": 7001, "SecurityLevel": 10,
-        "IsSecurityLevelInherited": false, "ArchiveViewingLimitation": "14.00:00:00", "IsUserWatermarkingConfigurationEnabled": true,
+        "IsSecurityLevelInherited": false, "ArchiveViewingLimitation": "14.00:00:00",
+        "IsUserWatermarkingConfigurationEnabled": true,
         "ExternalUniqueId": "rosterflow:conformance:7001"}),
     );
     assert_includes(
         &json!(created),
-        &json!({"ptz_priorities": {CAMERA: 5}, "privileges": {privilege(7): "Granted"}, "custom_fields": {"Cost centre": "4/10 %"}}),
+        &json!({"ptz_priorities": {CAMERA: 5}, "privileges": {privilege(7): "Granted"},
+            "custom_fields": {"Cost centre": "4/10 %"}}),
     );
     assert_eq!((stage.harness.groups_of("U7001"), &created.access), (vec!["Operators".into()], &created.partitions));
     assert_eq!(stage.harness.0.directory().names(&created.access), ["North"]);
     stage.is_settled();
 
-    let second = json!({"given": null, "title": "x", "ends": null, "idle": 30, "level": null, "archive": null, "mark": null,
+    let second = json!({"given": null, "title": "x", "ends": null, "idle": 30, "level": null, "archive": null,
+        "mark": null,
         "teams": ["Supervisors"], "place": "South", "ptz": 9, "right": privilege(8), "state": "Denied", "cost": null});
     stage.load_rows([row(1, second)]).exits(0).counts(&[("updated", 1)]);
     let changed = stage.harness.entity("U7001");
     assert_includes(
         &properties(&stage, "U7001"),
         &json!({"FirstName": "", "ExpirationMode": "WhenNotUsed", "ExpirationDuration": 30,
-        "IsSecurityLevelInherited": true, "IsArchiveViewingLimitationInherited": true, "IsUserWatermarkingConfigurationInherited": true}),
+        "IsSecurityLevelInherited": true, "IsArchiveViewingLimitationInherited": true,
+        "IsUserWatermarkingConfigurationInherited": true}),
     );
     assert_eq!(json!([changed.privileges, changed.ptz_priorities]), json!([{privilege(8): "Denied"}, {CAMERA: 9}]));
     assert_eq!((stage.harness.groups_of("U7001"), &changed.access), (vec!["Supervisors".into()], &changed.partitions));
@@ -270,16 +277,17 @@ fn the_feeds_password_is_set_whichever_write_is_lost() {
 }
 
 #[test]
-fn a_refused_password_or_a_cut_value_leaves_no_user_and_shows_no_password() {
+fn a_refused_name_or_password_or_a_cut_value_leaves_no_user_and_shows_no_password() {
     let mut stage = stage(&[]);
     stage.harness.0.directory().cuts_text_at = Some(10);
     let rows = [
         row(1, json!({"password": "a-hush"})),
         row(2, json!({"name": "Far too long a name"})),
         row(3, json!({"login": "a@b"})),
+        row(4, json!({"login": "x".repeat(101)})),
     ];
     let run = stage.load_rows(rows).exits(3).says("InvalidValue").says("stored a different one");
-    assert_eq!((run.rejected_keys(), stage.records()), (vec![7001, 7002, 7003], vec![]));
+    assert_eq!((run.rejected_keys(), stage.records()), (vec![7001, 7002, 7003, 7004], vec![]));
 }
 
 #[test]

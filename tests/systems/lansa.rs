@@ -75,7 +75,8 @@ fn groups_from_rows_come_before_their_members_and_do_not_nest() {
 
 #[test]
 fn all_six_authority_types_follow_their_rules() {
-    let part = "authorities: [{ type: kind, object: object, value: verdict, command: command, owner: owner, owner_type: owner_type }]";
+    let part = "authorities: [{ type: kind, object: object, value: verdict, command: command, owner: owner, \
+     owner_type: owner_type }]";
     let mut stage = stage(&["is_group: id <> 7007", part], "");
     let plain = ["FRAMEWORK", "APPLICATION", "business object", "APPLICATION_VIEW", "SERVER"]
         .map(|kind| json!({"kind": kind, "object": "X"}));

@@ -81,7 +81,8 @@ fn lansa_attributes() {
     property::<Lansa>(
         &["hint: a", "email: b", "temp_directory: c", "authorities: [{ type: \"'SERVER'\", object: d }]"],
         |person, [a, b, c, d]| {
-            let properties = json!({"UCAPTION": person.name, "UHINT": a, "UEMAILADDRESS": b, "UTEMPDIRECTORY": c, "UPASSWORD": password(d), "UDISABLED": "FALSE"});
+            let properties = json!({"UCAPTION": person.name, "UHINT": a, "UEMAILADDRESS": b,
+                "UTEMPDIRECTORY": c, "UPASSWORD": password(d), "UDISABLED": "FALSE"});
             json!([properties, [format!("SERVER {d} DISALLOW")]])
         },
         |lansa, person| {
@@ -97,7 +98,10 @@ fn lansa_attributes() {
 fn websydian<H: Harness>(site: fn(&H) -> &Websydian) {
     property::<H>(
         &["custom_fields: { note: a || b, branch: c || d }"],
-        |person, [a, b, c, d]| json!([{"note": a.to_owned() + b, "branch": c.to_owned() + d, "rosterflow": format!("conformance:{}", person.id)}, password(d), "A"]),
+        |person, [a, b, c, d]| {
+            json!([{"note": a.to_owned() + b, "branch": c.to_owned() + d,
+            "rosterflow": format!("conformance:{}", person.id)}, password(d), "A"])
+        },
         |harness, person| {
             site(harness)
                 .0

@@ -51,8 +51,10 @@ fn all_nineteen_elements_arrive_and_blocked_is_not_inverted() {
     assert_includes(
         &json!(user),
         &json!({"name": "Person 2", "login": "U7002", "email": "7002@example.invalid", "active": true,
-        "blocked": true, "leader": "7001", "access_groups": ["STAFF"], "teams": ["AUDIT"], "default_pair": ["QA", "ENG"],
-        "pairs": [["QA", "ENG"], ["R&D", "ENG"]], "details": {"UserLanguage": "2", "NumMaxConnections": "3", "UserPhone": "+64 9",
+        "blocked": true, "leader": "7001", "access_groups": ["STAFF"], "teams": ["AUDIT"],
+        "default_pair": ["QA", "ENG"],
+        "pairs": [["QA", "ENG"], ["R&D", "ENG"]], "details": {"UserLanguage": "2", "NumMaxConnections": "3",
+        "UserPhone": "+64 9",
         "UserPhoto": "aGVsbG8=", "UserDomainId": "U7002", "DomainId": "OID1"}}),
     );
     assert_eq!((user.password, &*user.countersign), (Person::number(2).password(), "sign-hush"));
@@ -252,4 +254,14 @@ fn a_missing_licence_is_waited_for_a_few_times() {
     stage.load(&Person::first(1)).exits(0);
     stage.harness.0.traffic().fail(1000, 403);
     stage.load(&Person::first(2)).exits(1).says("licence");
+}
+
+#[test]
+fn a_photo_in_a_refused_edit_is_sent_again() {
+    let mut stage = stage(&["photo: photo", "language: language"], "reset");
+    stage.load_rows([row(1, json!({"photo": "YQ==", "language": "2"}))]).exits(0);
+    stage.load_rows([row(1, json!({"photo": "Yg==", "language": "99", "active": false}))]).exits(3).says("code 60");
+    assert!(!stage.harness.user(7001).active);
+    stage.load_rows([row(1, json!({"photo": "Yg==", "language": "2", "active": false}))]).exits(0);
+    assert_eq!(stage.harness.user(7001).details["UserPhoto"], "Yg==");
 }

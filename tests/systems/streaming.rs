@@ -7,9 +7,17 @@ use serde_json::json;
 
 use super::harness::{Genetec, Lansa, SoftExpert, Websydian};
 
-const SOURCE: &str = "name: stream\nkey: id\nsource:\n  type: kafka\n  brokers: ${BROKERS}\n  topic: people\n  group: stream\n  \
-    columns: { id: { type: integer }, login: { type: text }, name: { type: text }, email: { type: text }, \
-    password: { type: text }, active: { type: boolean } }\nsinks:\n";
+const SOURCE: &str = "\
+name: stream
+key: id
+source:
+  type: kafka
+  brokers: ${BROKERS}
+  topic: people
+  group: stream
+  columns: { id: { type: integer }, login: { type: text }, name: { type: text }, email: { type: text }, password: { type: text }, active: { type: boolean } }
+sinks:
+";
 
 fn holds(system: &impl Harness, people: &[Person]) -> bool {
     let mut records = system.records();

@@ -85,7 +85,8 @@ impl Directory {
         if self.named(group.name(), true).len() > 1 { &group.guid } else { group.name() }
     }
 
-    /// The groups of an account that the feed decides about. Built-in groups and those that cannot be seen are left alone.
+    /// The groups of an account that the feed decides about. Built-in groups and those that cannot be seen are left
+    /// alone.
     pub fn groups_of<'a>(&'a self, account: &'a Account) -> impl Iterator<Item = &'a Account> {
         account.parents.iter().filter_map(|guid| self.get(guid)).filter(|group| !group.is_protected)
     }

@@ -47,7 +47,8 @@ pub fn expiry(set: &Fields, zone: &TimeZone) -> Result<Vec<Item>> {
     })
 }
 
-/// What is no longer listed is inherited again. Subtrees come before single privileges, which may be exceptions to them.
+/// What is no longer listed is inherited again. Subtrees come before single privileges, which may be exceptions to
+/// them.
 pub fn privileges(set: &Fields, account: &Account) -> Vec<Item> {
     if !set.contains_key("privileges") {
         return Vec::new();

@@ -211,9 +211,8 @@ impl Target for SecurityCenter {
 
     fn abilities(&self) -> Abilities {
         let unreadable = ["privileges.include_children", "partition_access"].iter().any(|field| self.sink.reads(field));
-        let sends_flag =
-            self.sink.reads("must_change_password") && self.sink.options.set_password == SetPassword::OnChange;
-        Abilities { relies_on_state: unreadable || sends_flag, ..Abilities::default() }
+        let compares_password = self.sink.options.set_password == SetPassword::OnChange;
+        Abilities { relies_on_state: unreadable || compares_password, ..Abilities::default() }
     }
 
     async fn probe(&mut self) -> Result<Vec<Finding>> {

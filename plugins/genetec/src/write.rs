@@ -6,7 +6,8 @@ use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, text, texts, verify, without};
 use rosterflow_sink_kit::memory::disowns;
 
-use crate::account::Account;
+use crate::account::{Account, guids};
+use crate::client::report_of;
 use crate::items;
 use crate::mark::{Place, mark};
 use crate::query::Item;
@@ -63,7 +64,12 @@ impl SecurityCenter {
         let status = (!is_group).then(|| Item::fixed("UserStatus=Deactivated"));
         let name = Item::assign("Name", text(&set, "name").unwrap_or_default());
         let first: Vec<Item> = status.into_iter().chain([mark_item(&place, &own_mark, is_group), name]).collect();
-        let guid = self.sdk.create(is_group, &first).await?;
+        let guid = match self.sdk.create(is_group, &first).await {
+            Err(error) if error.kind() == ErrorKind::Reject => {
+                return self.delete_remnant(change).await.and(Err(error));
+            }
+            outcome => outcome?,
+        };
         let fields = Fields::from([("disabled".into(), (!is_group).into())]);
         let mut account = Account { guid, is_group, mark: Some((own_mark, place)), fields, ..Account::default() };
         account.partitions = self.partitions_of_new(&account, &set).await?;
@@ -77,13 +83,27 @@ impl SecurityCenter {
         }
     }
 
+    /// A refused create gives no GUID, but may have got as far as a marked entity with no name.
+    async fn delete_remnant(&self, change: &Change) -> Result<()> {
+        let mut unseen = self.sdk.list(report_of(is_group(change)), &[]).await?;
+        unseen.retain(|guid| self.directory.lock().get(guid).is_none());
+        for guid in unseen {
+            let account = Account::read(&self.sdk, &self.sink, &guid, is_group(change)).await?;
+            let is_bare = |account: &Account| account.is_group || flag(&account.fields, "disabled") == Some(true);
+            if account.is_some_and(|account| account.key(&self.sink) == Some(&change.identity) && is_bare(&account)) {
+                self.sdk.delete(&guid).await?;
+            }
+        }
+        Ok(())
+    }
+
     /// The server puts a new entity into partitions of its own choice.
     async fn partitions_of_new(&self, account: &Account, set: &Fields) -> Result<Vec<String>> {
         if !set.contains_key("partitions") {
             return Ok(Vec::new());
         }
         let json = self.sdk.read(&account.guid, &[Item::fixed("GetPartitions()")]).await?.unwrap_or_default();
-        Ok(crate::account::guids(&json["GetPartitions"]))
+        Ok(guids(&json["GetPartitions"]))
     }
 
     async fn update(&self, account: &Account, change: &Change, mut set: Fields) -> Result<Stored> {

@@ -57,7 +57,7 @@ impl Framework {
 
     /// Says whether the export shows what has been written, which is the only confirmation of an import.
     fn compare_with_export(&self) -> Option<Finding> {
-        self.sink.options.export.as_ref()?;
+        self.sink.options.export.as_ref().zip(self.memory.everyone().next())?;
         let keeps_more = self.sink.options.list_action == ImportAction::Update;
         let agrees = |written: &Value, exported: &Value| match written {
             Value::Hidden | Value::Digest(_) => true,
@@ -79,7 +79,8 @@ impl Framework {
         };
         let entries = count(behind.len() as u64, "entry", "entries");
         Some(Finding::warning(format!(
-            "the export differs from what was written for {entries}, such as {first}: import the files, then export again"
+            "the export differs from what was written for {entries}, such as {first}: import the files, then \
+             export again"
         )))
     }
 

@@ -120,7 +120,8 @@ impl Service {
             namespace = "urn:generic";
         }
         let envelope = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?><s:Envelope xmlns:s=\"http://schemas.xmlsoap.org/soap/envelope/\" \
+            "<?xml version=\"1.0\" encoding=\"UTF-8\"?><s:Envelope \
+             xmlns:s=\"http://schemas.xmlsoap.org/soap/envelope/\" \
              xmlns:a=\"{namespace}\"><s:Body><a:{operation}>{}</a:{operation}></s:Body></s:Envelope>",
             body.xml
         );

@@ -76,7 +76,8 @@ fn build(node: &Node, context: &SinkContext) -> Result<Box<dyn Sink>> {
     demand(
         options.password_on_edit.is_some(),
         "password_on_edit",
-        "`password_on_edit` is missing: changing a name, login or e-mail address may reset the user's password, so choose \
+        "`password_on_edit` is missing: changing a name, login or e-mail address may reset the user's \
+         password, so choose \
          `reset` (send the password again), `omit` (send none) or `reject` (never edit)",
     );
     demand(

@@ -183,7 +183,12 @@ impl Suite {
         let outcome = write.run().await;
         if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Reject) && write.now != before {
             // The calls before the refused one stand, and nothing but the state store will know of them.
-            ledger.done(index, Some(assumed(change, write.now.clone())));
+            let mut part = write.now.clone();
+            // The engine would take an unreadable field for written.
+            part.iter_mut()
+                .filter(|(name, value)| **value == Value::Hidden && change.set.contains_key(*name))
+                .for_each(|(_, value)| *value = Value::Null);
+            ledger.done(index, Some(assumed(change, part)));
         }
         outcome.map(|()| Some(assumed(change, write.now)))
     }

@@ -115,7 +115,8 @@ impl Handler {
             Some(17) => Error::stop(format!("{message}; check `site`")),
             Some(141) => Error::stop(format!("{message}; the handler must translate the entity `User`")),
             Some(143) => Error::stop(format!(
-                "{message}: a custom field is not defined; define `{}`, and those under `custom_fields`, for the site's users",
+                "{message}: a custom field is not defined; define `{}`, and those under `custom_fields`, for \
+                 the site's users",
                 self.sink.options.mark_field
             )),
             _ => Error::reject(field, message),

@@ -21,7 +21,8 @@ const WHERE_TO: &str = "give either `endpoint`, for a handler, or `path`, for fi
 
 /// Adds the plugins of this crate.
 pub fn register(registry: &mut Registry) {
-    let summary = "Keeps users in WebsydianExpress, through a handler or batch job that you write: the call format is rosterflow's own.";
+    let summary = "Keeps users in WebsydianExpress, through a handler or batch job that you write: the call \
+     format is rosterflow's own.";
     let about = Plugin { name: "websydian", summary, options: options_of::<Options> };
     registry.add_sink(SinkPlugin { about, fields: fields::FIELDS, build });
 }

@@ -37,13 +37,15 @@ pub struct Options {
     /// Logins that are never created, adopted or changed: the administrators' and the site's anonymous user's.
     #[serde(default = "built_in")]
     pub protected: Vec<String>,
-    /// Roles, by name, to create when a user first needs one that does not exist. Of an existing role only `intranet_only` is set.
+    /// Roles, by name, to create when a user first needs one that does not exist. Of an existing role only
+    /// `intranet_only` is set.
     #[serde(default)]
     pub create_roles: BTreeMap<String, Role>,
     /// When a mapped password is sent.
     #[serde(default)]
     pub set_password: SetPassword,
-    /// The most characters in `login`, `full_name`, `email`, `password` or `custom_fields`. More is rejected, never cut.
+    /// The most characters in `login`, `full_name`, `email`, `password` or `custom_fields`. More is rejected, never
+    /// cut.
     #[serde(default)]
     pub max_lengths: BTreeMap<String, usize>,
     /// How many calls may be in flight.

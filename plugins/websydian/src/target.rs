@@ -4,11 +4,12 @@ use std::collections::{BTreeSet, HashMap};
 
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
-use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
+use rosterflow_core::plugin::{Abilities, Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, ErrorKind, Result};
 use rosterflow_sink_kit::fields::{items, rewrite_items, text, texts, verify};
 use rosterflow_sink_kit::memory::{Memory, disowns};
+use rosterflow_sink_kit::password::SetPassword;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 use rosterflow_sink_kit::write;
 use rosterflow_sink_kit::xml::Element;
@@ -178,6 +179,13 @@ impl Express {
 impl Target for Express {
     fn address(&self) -> String {
         format!("{} site {}", self.site.handler.address(), self.site.sink.site())
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities {
+            relies_on_state: self.site.sink.options.set_password == SetPassword::OnChange,
+            ..Abilities::default()
+        }
     }
 
     async fn probe(&mut self) -> Result<Vec<Finding>> {

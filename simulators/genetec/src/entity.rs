@@ -62,7 +62,10 @@ fn read(directory: &Directory, entity: &Entity, name: &str) -> Result<Option<Val
     let guids = |keep: &dyn Fn(&Entity) -> bool| -> Value {
         directory.entities.values().filter(|other| keep(other)).map(|other| other.guid.clone()).collect()
     };
-    let state = |guid: String| json!({ "State": entity.privileges.get(&guid).map_or("Undefined", |s| s), "PrivilegeGuid": guid });
+    let state = |guid: String| {
+        let state = entity.privileges.get(&guid).map_or("Undefined", String::as_str);
+        json!({ "PrivilegeGuid": guid, "State": state })
+    };
     Ok(Some(match (name, entity.kind) {
         ("NeedChangePassword", Kind::User) if entity.privileges.is_empty() => false.into(),
         _ if entity.fields.contains_key(name) => entity.fields[name].clone(),
@@ -101,9 +104,9 @@ fn write(directory: &mut Directory, guid: &str, name: &str, text: &str) -> Resul
             return Err(Failure("InvalidOperation", format!("{:?} has no property {name}", entity.kind)));
         }
         // Whether the real server refuses a second user with the same login is not known, so this one allows it.
-        "Name" => {
-            (!text.is_empty() && (entity.kind != Kind::User || !text.contains(['\\', '+', '@']))).then(|| text.into())
-        }
+        "Name" => ((1..=100).contains(&text.chars().count())
+            && (entity.kind != Kind::User || !text.contains(['\\', '+', '@'])))
+        .then(|| text.into()),
         "FirstName" | "LastName" | "Description" => {
             Some(text.chars().take(directory.cuts_text_at.unwrap_or(usize::MAX)).collect::<String>().into())
         }

@@ -1,4 +1,5 @@
-//! A simulated WebsydianExpress site behind a handler for rosterflow's own call format. It shares no code with the sink.
+//! A simulated WebsydianExpress site behind a handler for rosterflow's own call format. It shares no code with the
+//! sink.
 
 mod call;
 mod functions;

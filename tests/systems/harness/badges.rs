@@ -67,7 +67,8 @@ impl Harness for Badges {
         self.versions.len() as u64
     }
 
-    /// A file has no reply to lose. A folder in the draft's way fails the write after the engine has recorded its start.
+    /// A file has no reply to lose. A folder in the draft's way fails the write after the engine has recorded its
+    /// start.
     fn lose_reply(&mut self, _: u64) {
         std::fs::create_dir(self.folder.join(".draft")).unwrap();
     }

@@ -23,8 +23,14 @@ impl Genetec {
     pub fn connection(&self) -> String {
         let (endpoint, fingerprint) = (self.0.endpoint(), &self.0.server().certificate().unwrap().fingerprint);
         format!(
-            "type: genetec\nendpoint: {endpoint}\ntls: {{ fingerprint: '{fingerprint}' }}\nusername: loader\n\
-             password: caller-hush\napplication_id: Ab+/Cd\n"
+            "\
+type: genetec
+endpoint: {endpoint}
+tls: {{ fingerprint: '{fingerprint}' }}
+username: loader
+password: caller-hush
+application_id: Ab+/Cd
+"
         )
     }
 }

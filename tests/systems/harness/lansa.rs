@@ -49,7 +49,16 @@ impl Harness for Lansa {
     }
 
     fn sink(&self) -> String {
-        "type: lansa\npath: out\nexport: export.xml\nfields:\n  profile: login\n  caption: name\n  password: password\n  disabled: not active".into()
+        "\
+type: lansa
+path: out
+export: export.xml
+fields:
+  profile: login
+  caption: name
+  password: password
+  disabled: not active"
+            .into()
     }
 
     fn records(&self) -> Vec<Record> {

@@ -20,8 +20,16 @@ impl Harness for Protege {
 
     fn sink(&self) -> String {
         format!(
-            "type: protege\nendpoint: {}\nusername: admin\npassword: admin\nfields:\n  first_name: login\n  last_name: name\n  \
-             disabled: not active\n  cards: [{{ facility: 1, number: id }}]",
+            "\
+type: protege
+endpoint: {}
+username: admin
+password: admin
+fields:
+  first_name: login
+  last_name: name
+  disabled: not active
+  cards: [{{ facility: 1, number: id }}]",
             self.0.url()
         )
     }

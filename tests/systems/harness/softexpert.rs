@@ -35,9 +35,19 @@ impl Harness for SoftExpert {
 
     fn sink(&self) -> String {
         format!(
-            "type: softexpert\nendpoint: {}\napi_key: key-hush\nrequests_per_second: 10000\npassword_on_edit: reset\n\
-             default_password: default-hush\nfields:\n  login: login\n  name: name\n  email: email\n  password: password\n  \
-             disabled: not active",
+            "\
+type: softexpert
+endpoint: {}
+api_key: key-hush
+requests_per_second: 10000
+password_on_edit: reset
+default_password: default-hush
+fields:
+  login: login
+  name: name
+  email: email
+  password: password
+  disabled: not active",
             self.0.endpoint()
         )
     }

@@ -134,9 +134,9 @@ impl Test {
         let areas = [fields::slot("user_area"), fields::slot("user_area_group")];
         let is_unset = areas.into_iter().flatten().all(|slot| read.get(slot).is_blank());
         self.check(
-            "An area that is left out is not set",
+            "An area can be left unset",
             is_unset,
-            "new users get an area; map `user_area` and `user_area_group` to null",
+            "new users get an area; map `user_area` and `user_area_group` to harmless ones",
         );
         let hidden = if read.get(Slot::Pin).is_blank() { "they read back empty" } else { "they read back masked" };
         let detail = format!("{hidden}; the sink copes, but cannot change every field of a user with a PIN");
@@ -290,6 +290,8 @@ fn sample(pin: &str, card: i64) -> Fields {
         (fields::DISABLED, true.into()),
         ("start_date", Value::Time(datetime(2001, 2, 3, 0, 0, 0, 0))),
         ("expiry_date", Value::Time(datetime(2004, 5, 6, 23, 59, 0, 0))),
+        ("user_area", Value::Null),
+        ("user_area_group", Value::Null),
         ("custom_field_1", "32 characters fit in this field.".into()),
     ];
     values.into_iter().map(|(name, value)| (name.into(), value)).collect()

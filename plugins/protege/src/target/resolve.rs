@@ -6,6 +6,7 @@ use rosterflow_core::{Error, Fields, Result, Role, Value};
 use super::{Config, Controller};
 use crate::fields::{self, DISPLAY_NAME, FIRST_NAME, LAST_NAME, List, RECORD_ID, Slot};
 use crate::rules::{self, NAME_UNITS};
+use crate::table::{element, tags};
 
 impl Controller {
     pub(super) async fn resolve_candidate(&mut self, candidate: &mut Candidate) -> Result<()> {
@@ -22,7 +23,21 @@ impl Controller {
         }
         check_record_id(&self.config, candidate).map_err(|reason| Error::reject(RECORD_ID, reason))?;
         follow_names(candidate);
+        if candidate.stored.is_none() {
+            self.unset_areas(&mut candidate.wanted);
+        }
         self.compare_hidden_pin(candidate).await
+    }
+
+    /// An area that is left out might be stored as 0, which is the system area. So where the controller's own
+    /// records have these elements, a new user gets them too, as "not set".
+    fn unset_areas(&self, wanted: &mut Fields) {
+        let Some((_, sample)) = self.index.users().first_key_value() else { return };
+        for (name, tag) in [("user_area", tags::USER_AREA), ("user_area_group", tags::USER_AREA_GROUP)] {
+            if element::find(sample.body(), tag).is_some() {
+                wanted.entry(name.into()).or_insert(Value::Null);
+            }
+        }
     }
 
     async fn resolve_value(&mut self, field: &str, slot: Slot, value: &mut Value) -> Result<()> {

@@ -6,6 +6,7 @@ mod connection;
 mod crashes;
 mod decoding;
 mod faults;
+mod fields;
 mod guard;
 mod handover;
 mod journal;

@@ -188,10 +188,14 @@ impl<'a> Expectation<'a> {
                 !others().any(|other| other.shares_card(found) || other.shares_pin(found)),
                 "{key} shares with someone"
             );
-            // Only someone who is off, and has no sound row, gives up a card or PIN, and only to its new holder.
-            if holding.disabled && (self.row(&key).is_none() || self.is_leaver(&key) || self.rejected.contains(&key)) {
+            // Only someone who is disabled goes without a card or PIN, and only while another person holds it.
+            if holding.disabled {
                 if others().any(|other| other.shares_card(&holding)) {
                     holding.cards.clear();
+                    // The table that takes the card cannot keep a hidden PIN, which the feed gives again on their return.
+                    if self.setup.maps_pin && self.setup.pins != PinReadBack::Clear && found.pin.is_empty() {
+                        holding.pin.clear();
+                    }
                 }
                 if others().any(|other| other.shares_pin(&holding)) {
                     holding.pin.clear();

@@ -54,9 +54,7 @@ impl Feed {
             lines.push(line);
         }
         lines.extend(self.has_footer.then(|| Person { key: String::new(), ..person(0) }));
-        let text = csv(&lines) + if self.is_cut { "1,Fir" } else { "" };
-        println!("{text}");
-        text
+        csv(&lines) + if self.is_cut { "1,Fir" } else { "" }
     }
 
     /// How many rows a reader sees.

@@ -43,6 +43,16 @@ struct World {
     hr: Hr,
     operator: Operator,
     tally: Tally,
+    /// Every feed and outcome so far, shown if a check fails.
+    diary: Vec<String>,
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!("{}", self.diary.join("\n"));
+        }
+    }
 }
 
 fn pick<T: Clone>(random: &mut Rng, choices: &[T]) -> T {
@@ -74,7 +84,7 @@ impl World {
             .field("pin", setup.maps_pin.then_some("pin"))
             .field("record_id", setup.maps_record_id.then_some("employee_id"));
         let (hr, operator) = (Hr::new(random.fork()), Operator::new(random.fork(), &site.controller));
-        Self { random, setup, site, hr, operator, tally: Tally::new() }
+        Self { random, setup, site, hr, operator, tally: Tally::new(), diary: Vec::new() }
     }
 
     fn count(&mut self, what: &'static str, how_many: usize) {
@@ -89,6 +99,7 @@ impl World {
         self.operator.work(&self.site.controller, self.setup);
         let feed = self.hr.next_feed();
         self.site.scratch.write("staff.csv", feed.text());
+        self.diary.push(feed.text());
         if self.random.u8(..8) == 0 && std::fs::remove_dir_all(self.site.scratch.path(".rosterflow")).is_ok() {
             self.count("state stores lost", 1);
         }
@@ -183,7 +194,7 @@ impl World {
     /// One run, and the promises that hold however it ends.
     fn run(&mut self, more: &[&str]) -> Outcome {
         let outcome = self.site.command("run", &[&["--json"], more].concat());
-        println!("{}\n{}{:?}", outcome.json(), outcome.stderr, self.site.counters());
+        self.diary.push(format!("{}{}{:?}", outcome.stdout, outcome.stderr, self.site.counters()));
         self.count("runs", 1);
         self.operator.assert_strangers_untouched(&self.site);
         let rejects = std::fs::read_to_string(self.site.scratch.path("rejects.jsonl")).unwrap_or_default();
@@ -198,10 +209,10 @@ impl World {
 fn play(seed: u64) -> Tally {
     let mut world = World::new(seed);
     for day in 1..=DAYS {
-        println!("seed {seed}, day {day}: {:?}", world.setup);
+        world.diary.push(format!("seed {seed}, day {day}: {:?}", world.setup));
         world.live_a_day(day == DAYS);
     }
-    world.tally
+    std::mem::take(&mut world.tally)
 }
 
 fn seeds() -> Range<u64> {

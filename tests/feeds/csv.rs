@@ -110,6 +110,9 @@ fn header_mistakes_are_named_and_can_be_settled() {
     desk.inspect("staff.csv").assert_says("`header: false`");
     let outcome = desk.preview("id", "type: csv, path: staff.csv, header: false, names: [id, name]").assert_success();
     assert_eq!(column(&outcome, "name"), json!(["Bo", "Ana"]));
+    desk.write("staff.csv", "1,Bo\n2,Ana\nid,name\n3,Ki\n");
+    desk.preview("id", "type: csv, path: staff.csv").assert_code(1).assert_says("above the header");
+    assert_eq!(column(&desk.preview("id", "type: csv, path: staff.csv, header_row: 3"), "id"), json!(["3"]));
     desk.write("staff.csv", "id,,name\n1,x,Bo\n");
     desk.inspect("staff.csv").assert_says("column 2 has no name");
 }

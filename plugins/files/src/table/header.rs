@@ -10,6 +10,8 @@ use rosterflow_core::plugin::Finding;
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Result};
 
+use super::shape;
+
 /// How many rows that are not blank are looked at.
 pub(crate) const SAMPLE_ROWS: usize = 100;
 
@@ -78,6 +80,7 @@ impl Header {
             )
         } else {
             let index = locate(file, sample, options)?;
+            refuse_people_above(file, sample, index, &options.key)?;
             (sample[index].number, sample[index].cells.clone(), &sample[index + 1..])
         };
         let has_title = number > first.number;
@@ -102,6 +105,11 @@ impl Header {
             && (first.cells.len() < width || !rest.is_empty())
             && below.iter().all(|row| row.cells.len() == first.cells.len() && named(&row.cells) <= width)
         {
+            self.warnings.extend((first.cells.len() > width).then(|| {
+                Finding::warning(format!(
+                    "{file}: the rows end in a separator and the header does not; check that no cell has shifted"
+                ))
+            }));
             width = first.cells.len();
         }
         for index in 0..width {
@@ -173,6 +181,28 @@ fn locate(file: &str, sample: &[SampleRow], options: &HeaderOptions) -> Result<u
     // A title may name the key too ("Sorted by, Employee ID"), so the likely header is asked first.
     let mut candidates = std::iter::once(likely).chain(0..sample.len());
     Ok(candidates.find(|&index| sample[index].names(&options.key)).unwrap_or(likely))
+}
+
+/// Sorting a file can move its header down. The people above it must not pass for a title.
+fn refuse_people_above(file: &str, sample: &[SampleRow], index: usize, key: &str) -> Result<()> {
+    let header = &sample[index];
+    let Some(key_cell) = header.cells.iter().position(|cell| !key.is_empty() && normalize(cell) == key) else {
+        return Ok(());
+    };
+    let key_shape = |row: &SampleRow| row.cells.get(key_cell).map(|cell| shape(cell.as_bytes()));
+    let usual = sample.get(index + 1).and_then(key_shape);
+    let is_person = |row: &&SampleRow| {
+        let has_like_key =
+            key_shape(row).is_some_and(|own| own.contains(&b'0') && usual.as_ref().is_none_or(|usual| *usual == own));
+        has_like_key && row.cells.len() == header.cells.len() && 2 * row.filled() > header.filled()
+    };
+    sample[..index].iter().find(is_person).map_or(Ok(()), |person| {
+        Err(Error::stop(format!(
+            "{file}: row {} looks like a person, but stands above the header; move the header to the top, \
+             or set `header_row: {}` to skip what is above it",
+            person.number, header.number
+        )))
+    })
 }
 
 /// A title, export details and group names all fill fewer cells than the header below them.

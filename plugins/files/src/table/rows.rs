@@ -116,7 +116,8 @@ impl<'a> Rows<'a> {
             }
         }
         let written = &self.header.written;
-        let may_repeat = written.first().is_some_and(|name| first.ends_with(name.as_bytes())) && self.header.number > 0;
+        let first_named = written.iter().enumerate().find(|(_, name)| !name.is_empty());
+        let may_repeat = first_named.is_some_and(|(cell, name)| record.cell(cell).ends_with(name.as_bytes()));
         Ok(may_repeat && record.to_sample().cells == *written)
     }
 

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::Path;
 
-use ldap3::asn1::StructureTag;
+use ldap3::asn1::{StructureTag, parse_tag};
 use ldap3::controls::{Control, ControlType, PagedResults};
 use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult};
 use native_tls::{Certificate, TlsConnector};
@@ -84,9 +84,10 @@ impl<'a> Client<'a> {
                 return Err(Interruption::Server(self.explain(&result)));
             }
             let is_paging = |control: &&Control| matches!(control.0, Some(ControlType::PagedResults));
-            match result.ctrls.iter().find(is_paging).map(|control| control.1.parse::<PagedResults>()) {
-                Some(page) if !page.cookie.is_empty() => cookie = page.cookie,
-                _ => return Ok(()),
+            let Some(paging) = result.ctrls.iter().find(is_paging) else { return Ok(()) };
+            cookie = next_cookie(paging).ok_or_else(|| self.garbled())?;
+            if cookie.is_empty() {
+                return Ok(());
             }
         }
     }
@@ -152,7 +153,7 @@ impl<'a> Client<'a> {
 
     fn garbled(&self) -> Interruption {
         Interruption::Server(format!(
-            "{} sent an entry that cannot be decoded, after {} entries",
+            "{} sent a reply that cannot be decoded, after {} entries",
             self.url, self.entries
         ))
     }
@@ -174,6 +175,10 @@ impl<'a> Client<'a> {
             ),
         }
     }
+}
+
+fn next_cookie(paging: &Control) -> Option<Vec<u8>> {
+    parse_tag(paging.1.val.as_ref()?).ok()?.1.expect_constructed()?.pop()?.expect_primitive()
 }
 
 /// ldap3's own decoder panics on a malformed entry and loses the order of its attributes.

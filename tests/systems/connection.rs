@@ -5,7 +5,10 @@ use rosterflow_sim_server::Traffic;
 
 use super::harness::{Genetec, SoftExpert, Websydian};
 
-fn handles_statuses<H: Harness>(traffic: fn(&H, &mut dyn FnMut(&mut Traffic))) {
+/// Lends a simulator's traffic to a closure.
+type WithTraffic<H> = fn(&H, &mut dyn FnMut(&mut Traffic));
+
+fn handles_statuses<H: Harness>(traffic: WithTraffic<H>) {
     let (mut stage, people) = (Stage::<H>::start(), Person::first(2));
     for status in [307, 401] {
         traffic(&stage.harness, &mut |traffic| {

@@ -159,7 +159,11 @@ impl Lane {
             // After a write in doubt, the report keeps what was first meant.
             if self.run.options.list_changes && person.in_flight.is_none() {
                 person.listing.truncate(if is_first { 0 } else { usize::MAX });
-                person.listing.push(listing::describe(change, step));
+                let mut listed = listing::describe(change, step);
+                if matches!(&person.goal, Goal::Wish(wish) if wish.gone) && !self.run.is_stream() {
+                    listed.notes.push("missing from the feed".into());
+                }
+                person.listing.push(listed);
             }
         }
         let scribe = Scribe { rules: &self.rules, run: &self.run };

@@ -53,7 +53,7 @@ pub fn load(path: &Path, file: &PipelineFile) -> Result<Fingerprint> {
         Some(VERSION) => {}
         Some(version) => {
             return Err(Error::stop(format!(
-                "{shown} has format version {version}, and this rosterflow reads version {VERSION}; plan again with this one"
+                "{shown} has format version {version}, and this rosterflow reads version {VERSION}; plan again"
             )));
         }
         None => return Err(not_a_plan()),

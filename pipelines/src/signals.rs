@@ -9,7 +9,7 @@ use crate::show::Ui;
 /// A token that the first signal cancels, with a note that says so.
 pub fn stop_token(ui: &Ui) -> Result<CancellationToken> {
     let ui = ui.clone();
-    listen(move || ui.note("stopping once what is in flight is finished; press Ctrl-C again to stop at once"))
+    listen(move || ui.note("stopping after what is in flight; a second Ctrl-C stops at once"))
 }
 
 /// A token that the first signal cancels, for work that then ends at once.

@@ -15,6 +15,7 @@ fn a_plan_gives_counts_then_losses_of_access_then_the_rest_and_changes_nothing()
         "doors: 19 to create, 1 to update, 1 to disable, 0 to delete, 18 unchanged",
         "Losing access at doors (1)",
         "- disable 1  First1 Last1",
+        "# missing from the feed",
         "\"Last5\" -> \"Married\"",
         "New at doors (19)",
         "and 9 more; --all lists them",
@@ -60,7 +61,8 @@ fn check_contacts_the_controller_unless_offline() {
 #[test]
 fn preview_shows_transformed_rows_and_hides_whatever_feeds_a_secret() {
     let site = Site::new();
-    let transforms = "transforms:\n  - filter: id <> '2'\n  - map: { last: upper(last), code: trim(pin), hint: \"left(pin, 6)\" }\nsinks:";
+    let transforms = "transforms:\n  - filter: id <> '2'\n  \
+                      - map: { last: upper(last), code: trim(pin), hint: \"left(pin, 6)\" }\nsinks:";
     site.edit("pipeline.yaml", "sinks:", transforms);
     site.edit("pipeline.yaml", "pin: pin", "pin: code");
     site.run("preview")

@@ -72,7 +72,8 @@ fn help(folder: &Scratch, command: &str) -> String {
 fn reference_tables_are_current_and_cover_every_plugin() {
     let folder = Scratch::new();
     let references = references(&folder);
-    let mut uncovered: Vec<String> = references.iter().map(subject).collect();
+    let has_tables = |reference: &&Value| tables(reference).starts_with('|');
+    let mut uncovered: Vec<String> = references.iter().filter(has_tables).map(subject).collect();
     let mut stale = Vec::new();
     for (path, page) in pages() {
         let mut parts = page.split(OPENING);
@@ -138,11 +139,17 @@ fn every_whole_pipeline_passes_check_but_for_the_files_that_it_names() {
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
+/// A shell line's words, where what stands in double quotes is one.
+fn words(line: &str) -> impl Iterator<Item = &str> {
+    let parts = line.split('"').enumerate();
+    parts.flat_map(|(index, part)| if index % 2 == 0 { part.split_whitespace().collect() } else { vec![part] })
+}
+
 /// The arguments of each `rosterflow` command in a page's shell blocks.
 fn command_lines(page: &str) -> Vec<Vec<&str>> {
     let lines = blocks(page, &["sh", "bash", "console", "shell"]).into_iter().flat_map(str::lines);
     let commands = lines.filter_map(|line| {
-        let mut words = line.split_whitespace().skip_while(|word| *word == "$" || word.contains('='));
+        let mut words = words(line).skip_while(|word| *word == "$" || word.contains('='));
         (words.next()? == "rosterflow")
             .then(|| words.take_while(|word| !word.starts_with(['#', '|', '>', '&', '\\'])).collect())
     });

@@ -13,8 +13,19 @@ fn fleet(sites: &str) -> Scratch {
     folder
         .write("staff.csv", "id,name,site,start\n1,Ann,north,2024-01-01T12:00:00Z\n2,Bo,south,2024-01-01T12:00:00Z\n");
     let pipeline = format!(
-        "name: hq\nkey: id\nsource: {{ type: csv, path: staff.csv }}\nsinks:\n  doors:\n    type: protege\n    username: admin\n    \
-         password: admin\n    route: site\n    parallel: 2\n    fields: {{ last_name: name, start_date: start }}\n    sites: {sites}\n"
+        "name: hq
+key: id
+source: {{ type: csv, path: staff.csv }}
+sinks:
+  doors:
+    type: protege
+    username: admin
+    password: admin
+    route: site
+    parallel: 2
+    fields: {{ last_name: name, start_date: start }}
+    sites: {sites}
+"
     );
     folder.write("pipeline.yaml", pipeline);
     folder
@@ -33,7 +44,8 @@ fn a_map_a_list_and_a_table_lay_each_sites_keys_over_the_sinks() {
         let folder = fleet(
             &[
                 format!(
-                    "{{ north: {{ endpoint: \"{north_url}\" }}, south: {{ {own}, tls: {{ fingerprint: \"{pin}\" }} }} }}"
+                    "{{ north: {{ endpoint: \"{north_url}\" }}, \
+                     south: {{ {own}, tls: {{ fingerprint: \"{pin}\" }} }} }}"
                 ),
                 format!(
                     "[{{ name: north, endpoint: \"{north_url}\" }}, {{ name: south, {own}, fingerprint: \"{pin}\" }}]"
@@ -43,7 +55,8 @@ fn a_map_a_list_and_a_table_lay_each_sites_keys_over_the_sinks() {
             ][form],
         );
         let table = format!(
-            "Site,Endpoint,Password,Zone,Fingerprint\nnorth,{north_url},,,\nsouth,{south_url},${{SOUTH_PASSWORD}},Asia/Tokyo,{pin}\n"
+            "Site,Endpoint,Password,Zone,Fingerprint\nnorth,{north_url},,,\n\
+             south,{south_url},${{SOUTH_PASSWORD}},Asia/Tokyo,{pin}\n"
         );
         folder.write("sites.csv", table);
         let sites = json!({"north": {"created": 1}, "south": {"created": 1}});
@@ -59,7 +72,8 @@ fn a_map_a_list_and_a_table_lay_each_sites_keys_over_the_sinks() {
 #[test]
 fn mistakes_in_a_table_of_sites_name_the_site() {
     let folder = fleet("sites.csv");
-    let rows = "a,https://a.example.invalid,${UNSET_PASSWORD},\nb,https://b.example.invalid,,Mars/Base\nc,https://b.example.invalid/,,\nd,,,\n";
+    let rows = "a,https://a.example.invalid,${UNSET_PASSWORD},\nb,https://b.example.invalid,,Mars/Base\n\
+                c,https://b.example.invalid/,,\nd,,,\n";
     folder.write("sites.csv", format!("name,endpoint,password,timezone\n{rows}"));
     folder
         .run(&["check", "--offline"])

@@ -64,7 +64,8 @@ fn an_unseen_export_goes_through_init_check_plan_and_run_with_only_the_endpoint_
 fn a_workday_export_takes_its_date_order_from_any_column_and_asks_about_leave() {
     let (pipeline, people) = drafted(
         "workers.csv",
-        "Employee ID,Legal Name - First Name,Legal Name - Last Name,Worker Status,Hire Date,Termination Date,Last Day of Work,Birthday\n\
+        "Employee ID,Legal Name - First Name,Legal Name - Last Name,Worker Status,Hire Date,Termination Date,\
+         Last Day of Work,Birthday\n\
          1,Ann,Lee,Active,03/04/2021,,,12/25/1990\n2,Bo,Ng,On Leave,1/2/2020,06/07/2031,06/01/2031,01/01/1990\n",
     );
     assert!(pipeline.contains("TODO: People whose `Worker Status` is \"On Leave\" are disabled"), "{pipeline}");
@@ -79,10 +80,12 @@ fn a_workday_export_takes_its_date_order_from_any_column_and_asks_about_leave() 
 
 #[test]
 fn successfactors_and_bamboohr_exports_are_recognised() {
-    let feed = "personIdExternal,userId,firstName,lastName,emplStatus,startDate,endDate\n7,al,Ann,Lee,A,20210304,99991231\n8,bn,Bo,Ng,T,20200102,00000000\n";
+    let feed = "personIdExternal,userId,firstName,lastName,emplStatus,startDate,endDate\n\
+                7,al,Ann,Lee,A,20210304,99991231\n8,bn,Bo,Ng,T,20200102,00000000\n";
     assert_people(drafted("sf.csv", feed).1, json!([{"key": "7", "disabled": false}, {"key": "8", "disabled": true}]));
     let feed = "Employee #,First Name,Last Name,Employment Status,Status,Hire Date,Termination Date,Badge\n\
-                7,Ann,Lee,Full-Time,Active,2021-03-04,0000-00-00,12:345\n8,Bo,Ng,Contractor,Inactive,2020-01-02,2024-01-31,\n";
+                7,Ann,Lee,Full-Time,Active,2021-03-04,0000-00-00,12:345\n\
+                8,Bo,Ng,Contractor,Inactive,2020-01-02,2024-01-31,\n";
     let expected = json!([{"disabled": false, "cards": [{"facility": 12, "number": 345}]}, {"disabled": true}]);
     assert_people(drafted("bamboo.csv", feed).1, expected);
 }
@@ -99,7 +102,8 @@ fn a_german_excel_export_is_recognised() {
 fn active_directory_exports_are_recognised() {
     let entry = |id, control| {
         format!(
-            "dn: CN=P{id},DC=example,DC=invalid\nemployeeID: {id}\ngivenName: A\nsn: B\nuserAccountControl: {control}\naccountExpires: 0\n\n"
+            "dn: CN=P{id},DC=example,DC=invalid\nemployeeID: {id}\ngivenName: A\nsn: B\n\
+             userAccountControl: {control}\naccountExpires: 0\n\n"
         )
     };
     let expected = json!([{"key": "1", "disabled": false}, {"key": "2", "disabled": true}]);

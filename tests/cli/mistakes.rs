@@ -53,7 +53,8 @@ fn an_inline_secret_is_never_shown_however_its_line_is_wrong() {
 fn an_unset_variable_is_one_mistake_with_its_position() {
     let site = Site::new();
     site.edit("pipeline.yaml", &site.controller.url(), "${UNSET_ENDPOINT}");
-    let problem = json!({"file": "pipeline.yaml", "line": 8, "column": 15, "message": "the environment variable `UNSET_ENDPOINT` is not set"});
+    let message = "the environment variable `UNSET_ENDPOINT` is not set";
+    let problem = json!({"file": "pipeline.yaml", "line": 8, "column": 15, "message": message});
     site.run("run --json").assert_code(2).assert_json(json!({"status": "failed", "problems": [problem]}));
 }
 

@@ -30,12 +30,12 @@ pub async fn history(app: &App, args: &HistoryArgs) -> Result<Status> {
     let zone = file.context(&app.registry).zone;
     let started = format!("Started ({})", zone.iana_name().unwrap_or("UTC"));
     let mut table =
-        Table::new(["Run", &started, "Result", "Read", "Created", "Updated", "Disabled", "Deleted", "Rejected", ""]);
+        Table::new(["Run", &started, "Result", "Created", "Updated", "Disabled", "Deleted", "Rejected", ""]);
     for run in &runs {
         let mut sum = Counts::default();
         run.sinks.values().for_each(|counts| sum += *counts);
-        let numbers = [run.read, sum.created, sum.updated, sum.disabled, sum.deleted, run.rejected]
-            .map(|number| number.to_string());
+        let numbers =
+            [sum.created, sum.updated, sum.disabled, sum.deleted, run.rejected].map(|number| number.to_string());
         let lead = [printable(&run.run).into_owned(), local(run.started, &zone), result(run)];
         table.push(lead.into_iter().chain(numbers).chain([remark(run, &runs)]));
     }

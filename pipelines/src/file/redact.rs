@@ -9,7 +9,8 @@ pub fn names_a_secret(key: &str) -> bool {
     const WORDS: &[&str] =
         &["pass", "passwd", "pw", "pwd", "passphrase", "pin", "apikey", "jaas", "authorization", "pem"];
     const LONG_WORDS: &[&str] = &["password", "secret", "token"];
-    let key = key.to_lowercase();
+    // The one ordinary column name that is a slip away from `password`.
+    let key = key.to_lowercase().replace("passport", "");
     let words: Vec<&str> = key.split(['_', '-', '.']).collect();
     let is_near =
         |word: &str, long: &str| word.contains(long) || strsim::damerau_levenshtein(word, long) <= long.len() / 4;

@@ -82,10 +82,8 @@ fn merged(plugin: &Plugin, shared: Value) -> Value {
 /// Picks a plugin's schema by `type`, which gives editors better messages than a plain choice does.
 fn by_type(plugins: impl Iterator<Item = (Plugin, Value)>) -> Value {
     let branch = |(plugin, schema): (Plugin, Value)| {
-        (
-            plugin.name,
-            json!({ "if": { "properties": { "type": { "const": plugin.name } }, "required": ["type"] }, "then": schema }),
-        )
+        let is_chosen = json!({ "properties": { "type": { "const": plugin.name } }, "required": ["type"] });
+        (plugin.name, json!({ "if": is_chosen, "then": schema }))
     };
     let (names, branches): (Vec<_>, Vec<_>) = plugins.map(branch).unzip();
     json!({ "type": "object", "required": ["type"], "properties": { "type": { "enum": names } }, "allOf": branches })
@@ -106,7 +104,8 @@ fn fields_schema(fields: &[Field]) -> Value {
         schema["description"] = format!("{} ({})", field.doc, field.kind).into();
         (field.name.to_owned(), schema)
     };
-    json!({ "type": "object", "additionalProperties": false, "properties": fields.iter().map(property).collect::<Map<_, _>>() })
+    let properties: Map<_, _> = fields.iter().map(property).collect();
+    json!({ "type": "object", "additionalProperties": false, "properties": properties })
 }
 
 /// Text may be written as a bare number, and a number or a flag may come from a `${VARIABLE}`.

@@ -27,25 +27,25 @@ pub enum Meaning {
 fn names(meaning: Meaning) -> &'static str {
     match meaning {
         Meaning::Key => {
-            "employeeid workerid employeeno personidexternal personno personnelno personnelid personalno personalnummer pernr \
-             persno staffid staffno empid empno emplid associateid personid mitarbeiterno mitarbeiternummer mitarbeiterid \
-             payrollno payrollid workerno fileno matricule employeecode empcode eeid userid objectguid id samaccountname uid \
-             username"
+            "employeeid workerid employeeno personidexternal personno personnelno personnelid personalno \
+             personalnummer pernr persno staffid staffno empid empno emplid associateid personid mitarbeiterno \
+             mitarbeiternummer mitarbeiterid payrollno payrollid workerno fileno matricule employeecode empcode eeid \
+             userid objectguid id samaccountname uid username"
         }
         Meaning::FirstName => {
-            "firstname legalfirstname legalnamefirstname givenname givennames forename forenames vorname prenom first fname \
-             preferredfirstname preferrednamefirstname"
+            "firstname legalfirstname legalnamefirstname givenname givennames forename forenames vorname prenom first \
+             fname preferredfirstname preferrednamefirstname"
         }
         Meaning::LastName => {
-            "lastname legallastname legalnamelastname surname familyname sn nachname familienname zuname nom last lname \
-             preferredlastname preferrednamelastname"
+            "lastname legallastname legalnamelastname surname familyname sn nachname familienname zuname nom last \
+             lname preferredlastname preferrednamelastname"
         }
         Meaning::FullName => {
             "displayname fullname employeename workername legalname preferredname name worker employee mitarbeiter cn"
         }
         Meaning::Status => {
-            "status employeestatus workerstatus employmentstatus emplstatus empstatus hrstatus activestatus positionstatus \
-             assignmentstatus accountstatus beschaftigungsstatus mitarbeiterstatus statut"
+            "status employeestatus workerstatus employmentstatus emplstatus empstatus hrstatus activestatus \
+             positionstatus assignmentstatus accountstatus beschaftigungsstatus mitarbeiterstatus statut"
         }
         Meaning::Active => {
             "active isactive activeflag activestatus currentlyactive enabled accountenabled aktiv employed"
@@ -55,19 +55,20 @@ fn names(meaning: Meaning) -> &'static str {
         }
         Meaning::AccountControl => "useraccountcontrol",
         Meaning::Start => {
-            "hiredate startdate hired dateofhire datehired mostrecenthiredate lasthiredate employmentstartdate eintritt \
-             eintrittsdatum joindate joiningdate dateofjoining datejoined joined commencementdate datestarted started start \
-             firstday validfrom gultigab contractstart contractstartdate hiredon originalhiredate"
+            "hiredate startdate hired dateofhire datehired mostrecenthiredate lasthiredate employmentstartdate \
+             eintritt eintrittsdatum joindate joiningdate dateofjoining datejoined joined commencementdate \
+             datestarted started start firstday validfrom gultigab contractstart contractstartdate hiredon \
+             originalhiredate"
         }
         Meaning::End => {
-            "lastdayofwork lastdayworked lastdateworked lastworkingday lastday terminationdate termdate dateoftermination enddate \
-             contractend contractenddate employmentenddate endemploymentdate austritt austrittsdatum leavingdate leavedate dateleft \
-             exitdate separationdate expirydate expirationdate expiry expires accountexpires accountexpirationdate validto \
-             validuntil gultigbis vertragsende befristetbis end"
+            "lastdayofwork lastdayworked lastdateworked lastworkingday lastday terminationdate termdate \
+             dateoftermination enddate contractend contractenddate employmentenddate endemploymentdate austritt \
+             austrittsdatum leavingdate leavedate dateleft exitdate separationdate expirydate expirationdate expiry \
+             expires accountexpires accountexpirationdate validto validuntil gultigbis vertragsende befristetbis end"
         }
         Meaning::Card => {
-            "cardno card badgeno badge cardid badgeid accesscard accesscardno accesscardid proxcard proxcardno keycard fob fobno \
-             ausweisnummer ausweisno ausweis kartennummer kartenno karte"
+            "cardno card badgeno badge cardid badgeid accesscard accesscardno accesscardid proxcard proxcardno \
+             keycard fob fobno ausweisnummer ausweisno ausweis kartennummer kartenno karte"
         }
         Meaning::Facility => {
             "facilitycode facility cardfacility cardfacilitycode badgefacilitycode fc familyno sitecode anlagencode"

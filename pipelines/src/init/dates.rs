@@ -143,7 +143,8 @@ pub fn form(column: &Column, start: Option<&Column>, feed_order: Option<Order>) 
     }
     let hint = if example.parse::<f64>().is_ok() { "excel" } else { "\"%d/%m/%Y\"" };
     Form::Undecided(format!(
-        "How is {} in `{name}` to be read? Under the source's `columns:`, give it a format, such as {{ type: date, format: {hint} }}.",
+        "How is {} in `{name}` to be read? Under the source's `columns:`, give it a format, such as \
+         {{ type: date, format: {hint} }}.",
         excerpt(example)
     ))
 }

@@ -90,7 +90,7 @@ impl Draft {
             self.todo(0, &format!("Rows with no `{}` are rejected, and hold back leavers. {remedy}.", key.name));
         }
         if key.repeats() {
-            let remedy = "rows that share a key and differ are rejected unless a `dedupe` or `collect` transform says what to do";
+            let remedy = "rows that share a key and differ are rejected, unless `dedupe` or `collect` settles them";
             self.todo(0, &format!("Some values of `{}` repeat; {remedy}.", key.name));
         }
         self.line(0, &format!("key: {}", yaml(&key.name)));
@@ -128,8 +128,8 @@ impl Mapping {
         if found.iter().any(|(_, column)| column.is_none()) {
             found.push(("display_name", find(Meaning::FullName)));
         }
-        if found.iter().all(|(_, column)| column.is_none()) {
-            self.fields.todo(3, "No column is named like a person's name. Map `first_name` and `last_name`.");
+        if found.len() > 2 && found.last().is_some_and(|(_, whole)| whole.is_none()) {
+            self.fields.todo(3, "No columns were found for both `first_name` and `last_name`. Map what is missing.");
         }
         for (field, column) in found.into_iter().filter_map(|(field, column)| Some((field, column?))) {
             if column.values().any(|name| name.encode_utf16().count() > 32) {

@@ -29,7 +29,7 @@ pub async fn test(app: &App, args: &PipelineArgs) -> Result<Status> {
     let mut columns = Columns::find(&file, app.build(&file, Needs::Expressions).await?).await;
     if file.cases().is_empty() {
         return Err(Error::config(
-            "there are no cases; add `tests: [{ name: ..., input: { COLUMN: VALUE }, expect: { SINK: { FIELD: VALUE } } }]`",
+            "there are no cases; add `tests: [{ input: { COLUMN: VALUE }, expect: { SINK: { FIELD: VALUE } } }]`",
         ));
     }
     let mut outcomes = Vec::new();

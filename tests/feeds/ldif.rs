@@ -77,6 +77,14 @@ fn a_folded_line_is_joined_before_it_is_decoded() {
 }
 
 #[test]
+fn spaces_that_pad_every_line_are_not_part_of_a_folded_value() {
+    let text = person("a", "memberOf: cn=Doors \n H\n Q");
+    for saved in [text.replace('\n', "  \n"), text] {
+        assert_eq!(column(&inspect(&saved).assert_success(), "groups"), json!([["Doors HQ"]]));
+    }
+}
+
+#[test]
 fn windows_line_ends_change_nothing() {
     let text = person("a", "sn: Folded\n  name") + &person("b", "sn:: Tmc=");
     assert_eq!(column(&inspect(&text.replace('\n', "\r\n")).assert_success(), "sn"), json!(["Folded name", "Ng"]));

@@ -23,7 +23,7 @@ fn cells_read_as_excel_shows_them() {
     let date = Format::new().set_num_format("dd/mm/yyyy");
     staff.write_with_format(3, 0, 417, &Format::new().set_num_format("00000")).unwrap().write(3, 1, 50001.0).unwrap();
     staff
-        .write_with_format(3, 2, &ExcelDateTime::from_ymd(2022, 4, 2).unwrap(), &date)
+        .write_with_format(3, 2, ExcelDateTime::from_ymd(2022, 4, 2).unwrap(), &date)
         .unwrap()
         .write(3, 3, true)
         .unwrap();

@@ -204,9 +204,12 @@ fn first_pass(
 
 /// Counts the attributes that a change names.
 fn count_change(census: &mut Census, dn: &str, change: &Change) {
+    let needs_name = matches!(change, Change::Rename { .. }) || census.needs_name(&entry_named(dn.to_owned()));
     let mut count =
         |entry: Entry, adds| entry.attributes.iter().for_each(|attribute| census.add_change(attribute, adds));
-    count(entry_named(dn.to_owned()), false);
+    if needs_name {
+        count(entry_named(dn.to_owned()), false);
+    }
     match change {
         Change::Modify(modifications) => {
             modifications.iter().for_each(|one| census.add_change(&one.attribute, one.verb == Verb::Add));

@@ -27,13 +27,15 @@ pub(super) struct Paragraphs {
     lines: Lines,
     /// A `dn:` line that ended the previous record, which lacked its empty line.
     ahead: Paragraph,
+    /// The fewest spaces that have ended a value so far. If an editor padded every line, those at a fold are not data.
+    padding: Option<usize>,
     /// Whether a comment said that ldapsearch wrote this, in the form that ends with the search's result.
     pub promises_result: bool,
 }
 
 impl Paragraphs {
     pub fn new(text: Text) -> Self {
-        Self { lines: Lines::new(text), ahead: Paragraph::default(), promises_result: false }
+        Self { lines: Lines::new(text), ahead: Paragraph::default(), padding: None, promises_result: false }
     }
 
     pub fn text(&self) -> &Text {
@@ -49,6 +51,7 @@ impl Paragraphs {
             match (bytes, paragraph.lines.last_mut()) {
                 ([b' ', ..], _) if in_comment => continue,
                 ([b' ', rest @ ..], Some(open)) => {
+                    open.bytes.truncate(open.bytes.len() - final_spaces(&open.bytes).min(self.padding.unwrap_or(0)));
                     open.bytes.extend_from_slice(rest);
                     if open.bytes.len() > limits::LINE {
                         return Err(limits::refuse_size(place(), "the value", limits::LINE));
@@ -62,6 +65,8 @@ impl Paragraphs {
                 (_, None) if bytes.trim_ascii().is_empty() => {}
                 (_, Some(_)) if bytes.trim_ascii().is_empty() => return Ok(Some(paragraph)),
                 (_, open) => {
+                    let spaces = open.as_ref().map(|ended| final_spaces(&ended.bytes));
+                    self.padding = self.padding.into_iter().chain(spaces).min();
                     let unfolded = Unfolded { number: line.number, bytes: bytes.to_vec() };
                     if open.is_some() && bytes.get(..3).is_some_and(|name| name.eq_ignore_ascii_case(b"dn:")) {
                         self.ahead =
@@ -81,4 +86,8 @@ impl Paragraphs {
         paragraph.is_last = true;
         Ok((!paragraph.lines.is_empty()).then_some(paragraph))
     }
+}
+
+fn final_spaces(line: &[u8]) -> usize {
+    line.iter().rev().take_while(|byte| **byte == b' ').count()
 }

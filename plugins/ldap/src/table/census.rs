@@ -91,6 +91,12 @@ impl Census {
         self.others.add(attribute, adds);
     }
 
+    /// Whether what a changed entry's DN tells deserves columns: it is the key, or there are only changes so far.
+    pub fn needs_name(&self, named: &Entry) -> bool {
+        let is_key = |attribute: &Attribute| normalize(&attribute.name) == normalize(&self.wishes.key);
+        self.people.entries == 0 || named.attributes.iter().any(is_key)
+    }
+
     pub fn attributes(&self) -> usize {
         self.people.attributes.len().max(self.others.attributes.len())
     }

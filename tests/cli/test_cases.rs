@@ -37,6 +37,18 @@ fn cases_pass_with_no_target_and_with_or_without_the_feed() {
 }
 
 #[test]
+fn what_a_controller_could_never_hold_is_rejected_with_no_controller() {
+    let folder = with_cases(
+        "  - input: { id: 1, status: Active, first: Aroha-Maria Wilhelmina Josephine Te Rangi }
+    rejects: [{ key: 1, field: first_name }]
+  - input: { id: 2, status: Active, card: 99999999999 }
+    rejects: [{ key: 2, field: cards.number }]
+",
+    );
+    folder.run(&["test"]).assert_success().assert_stdout("2 passed, 0 failed");
+}
+
+#[test]
 fn a_failing_case_shows_the_difference_but_no_secret() {
     let folder = with_cases(
         "  - name: wrong fields

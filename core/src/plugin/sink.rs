@@ -1,8 +1,8 @@
 //! Sinks: where the people go.
 
 use super::{Context, Feed, Leavers, Output, Target};
-use crate::Result;
 use crate::stream::Keyed;
+use crate::{Fields, Result};
 
 /// A sink as configured. Building one does no I/O beyond reading the files that its options name.
 pub trait Sink: Send + Sync {
@@ -10,6 +10,12 @@ pub trait Sink: Send + Sync {
     /// The columns are the mapped fields, typed as [`FieldType`](crate::FieldType) says.
     fn check(&self, rows: Keyed) -> Result<Keyed> {
         Ok(rows)
+    }
+
+    /// Refuses what [`Target::resolve`] would, whatever the target held. It is how `rosterflow test` shows those
+    /// rejects with no connection; a run does not call it.
+    fn foresee(&self, _wanted: &Fields) -> Result<()> {
+        Ok(())
     }
 
     /// Makes what does the writing. It connects, or creates its file, only when first used.

@@ -74,6 +74,11 @@ impl Branch {
         self.zones[0].mapping.schema()
     }
 
+    /// The sink of the first site.
+    pub fn first_sink(&self) -> &dyn Sink {
+        &*self.zones[0].sink
+    }
+
     /// Maps a batch, and records the rows that this sink rejects.
     pub fn apply(&self, input: &Keyed, run: &Run) -> Result<Mapped> {
         let mut mapped = Mapped { by_zone: Vec::new(), routes: None };

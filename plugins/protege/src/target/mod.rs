@@ -27,12 +27,12 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use rosterflow_core::Result;
 use rosterflow_core::config::Node;
 use rosterflow_core::plugin::{
     Candidate, Change, Destination, Finding, Ledger, Plugin, Review, Sink, SinkContext, SinkPlugin, Stored, Survey,
     Target, options_of,
 };
+use rosterflow_core::{Fields, Result};
 
 pub(crate) use config::Config;
 
@@ -60,6 +60,10 @@ fn build(node: &Node, context: &SinkContext) -> Result<Box<dyn Sink>> {
 }
 
 impl Sink for ProtegeSink {
+    fn foresee(&self, wanted: &Fields) -> Result<()> {
+        resolve::check_data_rules(&self.0, wanted)
+    }
+
     fn destination(&self) -> Result<Destination> {
         Ok(Destination::Target(Box::new(Controller::new(self.0.clone()))))
     }

@@ -74,6 +74,27 @@ impl Controller {
     }
 }
 
+/// The refusals of `resolve_candidate` that need no controller.
+pub(super) fn check_data_rules(config: &Config, wanted: &Fields) -> Result<()> {
+    let check = |field: &str, slot, value: &Value| {
+        tidy(config, slot, &mut value.clone()).map_err(|reason| Error::reject(field, reason))
+    };
+    for (name, value) in wanted {
+        match fields::slot(name) {
+            Some(Slot::List(list)) => {
+                rules::entries(list, value.items().len()).map_err(|reason| Error::reject(name.clone(), reason))?;
+                for entry in value.items().iter().filter_map(Value::as_entry) {
+                    let mut given = list.parts().filter_map(|(part, slot)| Some((part, slot, entry.get(part.name)?)));
+                    given.try_for_each(|(part, slot, value)| check(&format!("{name}.{}", part.name), slot, value))?;
+                }
+            }
+            Some(slot) => check(name, slot, value)?,
+            None => {}
+        }
+    }
+    Ok(())
+}
+
 /// Applies the data rules to a plain value.
 fn tidy(config: &Config, slot: Slot, value: &mut Value) -> Result<(), String> {
     match (slot, &mut *value) {

@@ -1,5 +1,6 @@
 //! A pipeline whose file has been read and whose plugins have been built.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,6 +8,7 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 use rosterflow_core::Field;
 use rosterflow_core::config::{Interval, Located, Node, Sql};
+use rosterflow_core::names::normalize;
 use rosterflow_core::plugin::{Dialect, Feed, Leavers, Sink, Source, Transform};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -40,6 +42,8 @@ pub struct Settings {
     pub retention: Duration,
     /// How often a stream reads its targets whole and repairs drift.
     pub refresh: Duration,
+    /// The normal names of the columns that feed a secret field, or are computed from one that does.
+    pub secret_columns: BTreeSet<String>,
 }
 
 impl Settings {
@@ -58,7 +62,16 @@ impl Settings {
             memory_limit: 1 << 30,
             retention: Duration::from_secs(90 * 86_400),
             refresh: Duration::from_secs(15 * 60),
+            secret_columns: BTreeSet::new(),
         }
+    }
+
+    /// Whether a column's values must not be shown: it feeds a secret field, or is named like one.
+    pub fn is_secret(&self, column: &str) -> bool {
+        let name = normalize(column);
+        let sounds_secret =
+            |word| matches!(word, "pin" | "pincode" | "password" | "passwd" | "passwort" | "userpassword");
+        self.secret_columns.contains(&name) || name.split('_').any(sounds_secret)
     }
 }
 

@@ -22,7 +22,7 @@ use crate::report::{PersonChange, RowCounts};
 use crate::run::Run;
 use crate::sinks::Sinks;
 use crate::store::journal::{self, Recorded};
-use crate::{Pipeline, RunKind, RunOptions, Store};
+use crate::{Pipeline, RunKind, RunOptions, Settings, Store};
 
 type Cells = Map<String, serde_json::Value>;
 
@@ -133,12 +133,12 @@ async fn trace_rows(
     let aside = || Run::new(RunKind::Load, true, run.settings.clone(), &run.store, RunOptions::default());
     let (reading, showing) = (aside(), aside());
     let flow = Flow::bind(recipe, schema).await?;
-    let (key, secrets) = (explanation.key.clone(), flow.secret_columns.clone());
+    let (key, settings) = (explanation.key.clone(), &run.settings);
     let mut reader = Reader::open(&reading, source, flow).await?;
     let mut as_given: HashMap<Origin, Cells> = HashMap::new();
     let mut peek = |as_given: &mut HashMap<Origin, Cells>, batch: &Batch| {
         let rows = source_key.map(|column| rows_of(&to_keys(batch.records().column(column)).0, &key));
-        as_given.extend(rows.into_iter().flatten().map(|row| (batch.origin(row), cells(batch, row, &secrets))));
+        as_given.extend(rows.into_iter().flatten().map(|row| (batch.origin(row), cells(batch, row, settings))));
     };
     let peek = &mut peek;
     while let Some(ready) = reader.next(|batch| peek(&mut as_given, batch)).await? {
@@ -148,14 +148,14 @@ async fn trace_rows(
             let own = Keyed { keys: Keys::Text(vec![key.as_str()].into()), rows: batch.take(&[row])? };
             let origin = own.rows.origin(0);
             own.rows.fault(0).into_iter().for_each(|fault| run.reject(origin.clone(), Some(&key), None, fault.clone()));
-            let (source, transformed) = (as_given.remove(&origin), cells(&own.rows, 0, &secrets));
+            let (source, transformed) = (as_given.remove(&origin), cells(&own.rows, 0, settings));
             let mut trace =
                 RowTrace { origin, source, transformed, outcome: RowOutcome::of(&own, 0), sinks: Vec::new() };
             for branch in &reader.flow.branches {
                 for mapped in
                     branch.apply(&own, &showing)?.by_zone.iter().take(1).flat_map(|keyed| mapped_rows(branch, keyed))
                 {
-                    let show = |(name, value): (String, Value)| masked(name, value.to_json(), &secrets);
+                    let show = |(name, value): (String, Value)| masked(name, value.to_json(), settings);
                     trace.sinks.push((
                         branch.sink.clone(),
                         mapped.outcome,
@@ -174,17 +174,17 @@ fn rows_of(keys: &Keys, key: &str) -> Vec<usize> {
     (0..keys.as_array().len()).filter(|&row| keys.get(row).as_deref() == Some(key)).collect()
 }
 
-fn masked(name: String, value: serde_json::Value, secrets: &BTreeSet<String>) -> (String, serde_json::Value) {
-    let hides = secrets.contains(&name) && !value.is_null();
+fn masked(name: String, value: serde_json::Value, settings: &Settings) -> (String, serde_json::Value) {
+    let hides = settings.is_secret(&name) && !value.is_null();
     (name, if hides { Value::Secret(String::new()).to_json() } else { value })
 }
 
-fn cells(batch: &Batch, row: usize, secrets: &BTreeSet<String>) -> Cells {
+fn cells(batch: &Batch, row: usize, settings: &Settings) -> Cells {
     let records = batch.records();
     let present = (0..records.num_columns()).filter(|&column| batch.presence(row, column) != Presence::Absent);
     present
         .map(|column| {
-            masked(records.schema_ref().field(column).name().clone(), to_json(records.column(column), row), secrets)
+            masked(records.schema_ref().field(column).name().clone(), to_json(records.column(column), row), settings)
         })
         .collect()
 }

@@ -36,7 +36,9 @@ pub async fn preview(pipeline: Pipeline) -> Result<Preview> {
     let kind = if source.is_endless() { RunKind::Stream } else { RunKind::Load };
     let run = Run::new(kind, true, recipe.settings.clone(), &Store::sqlite(""), RunOptions::default());
     let flow = Flow::bind(&recipe, find_columns(&mut *source, &recipe, &run).await?).await?;
-    let (schema, secret_columns, findings) = (flow.schema.clone(), flow.secret_columns.clone(), source.findings());
+    let (schema, findings) = (flow.schema.clone(), source.findings());
+    let names = schema.fields().iter().map(|field| field.name());
+    let secret_columns = names.filter(|name| run.settings.is_secret(name)).cloned().collect();
     Ok(Preview {
         schema,
         secret_columns,
@@ -117,11 +119,17 @@ pub async fn evaluate(pipeline: Pipeline) -> Result<Evaluation> {
     while let Some(rows) = preview.next().await? {
         for branch in &preview.reader.flow.branches {
             let mapped = branch.apply(&rows, &preview.run)?;
-            evaluation
-                .sinks
-                .entry(branch.sink.clone())
-                .or_default()
-                .extend(mapped.by_zone.iter().take(1).flat_map(|keyed| mapped_rows(branch, keyed)));
+            let shown = evaluation.sinks.entry(branch.sink.clone()).or_default();
+            for mut row in mapped.by_zone.iter().take(1).flat_map(|keyed| mapped_rows(branch, keyed)) {
+                let fields = || row.fields.iter().map(|(name, value)| (name.clone().into(), value.clone())).collect();
+                if row.outcome == RowOutcome::Kept
+                    && let Err(refusal) = branch.first_sink().foresee(&fields())
+                {
+                    preview.run.reject(row.origin.clone(), row.key.as_deref(), Some(&branch.sink), refusal.into());
+                    row.outcome = RowOutcome::Rejected;
+                }
+                shown.push(row);
+            }
             groupings.entry(branch.sink.clone()).or_default().add(branch, mapped);
         }
     }

@@ -4,7 +4,6 @@ mod branch;
 mod carry;
 mod columns;
 mod routed;
-mod secrets;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -72,8 +71,6 @@ pub(crate) struct Flow {
     pub schema: SchemaRef,
     pub branches: Vec<Branch>,
     pub tally: Tally,
-    /// The columns that may end up in a secret field.
-    pub secret_columns: BTreeSet<String>,
     feed: Feed,
     source_schema: SchemaRef,
     /// The source's columns that are used, unless all are.
@@ -146,7 +143,6 @@ impl Flow {
         for (index, scope) in scopes.iter().enumerate() {
             scope.precede(scopes[index + 1..].iter().chain([&last]));
         }
-        let secret_columns = secrets::trace(recipe, &scopes[1..], &schema);
         let is_used = |name: &&String| last.is_used(name) || scopes.iter().any(|scope| scope.is_used(name));
         let used = source_schema.fields().iter().map(|field| field.name()).filter(is_used).cloned().collect();
         let (tally, feed, projection) = (Tally::default(), recipe.settings.feed, None);
@@ -154,7 +150,6 @@ impl Flow {
             schema,
             branches,
             tally,
-            secret_columns,
             feed,
             source_schema,
             projection,

@@ -3,7 +3,6 @@
 use console::style;
 use jiff::tz::TimeZone;
 use rosterflow_core::Result;
-use rosterflow_core::names::normalize;
 use rosterflow_core::text::{excerpt, printable};
 use rosterflow_engine::report::Status;
 use rosterflow_engine::{Explanation, RowOutcome, RowTrace, TargetTrace};
@@ -11,7 +10,7 @@ use serde_json::{Map, Value};
 
 use super::{App, history, state};
 use crate::args::ExplainArgs;
-use crate::file::{Needs, secret_columns};
+use crate::file::Needs;
 use crate::show::{cell, report};
 
 type Cells = Map<String, Value>;
@@ -20,12 +19,7 @@ pub async fn explain(app: &App, args: &ExplainArgs) -> Result<Status> {
     let file = app.open(&args.pipeline)?;
     let pipeline = app.build(&file, Needs::Targets).await?;
     let zone = pipeline.settings.zone.clone();
-    let mut found = rosterflow_engine::explain(pipeline, &state::open(&file.state())?, &args.key).await?;
-    let secret = secret_columns(&file, &app.registry);
-    for cells in found.rows.iter_mut().flat_map(|row| row.source.iter_mut().chain([&mut row.transformed])) {
-        let hidden = cells.iter_mut().filter(|(name, value)| !value.is_null() && secret.contains(&normalize(name)));
-        hidden.for_each(|(_, value)| *value = "(secret)".into());
-    }
+    let found = rosterflow_engine::explain(pipeline, &state::open(&file.state())?, &args.key).await?;
     if args.json {
         app.ui.print_json(&found)?
     } else {

@@ -13,7 +13,7 @@ use rosterflow_engine::report::Status;
 use super::App;
 use crate::args::{InspectArgs, PreviewArgs};
 use crate::feed;
-use crate::file::{Needs, secret_columns};
+use crate::file::Needs;
 use crate::show::rows::Printer;
 
 pub async fn inspect(app: &App, args: &InspectArgs) -> Result<Status> {
@@ -47,8 +47,7 @@ pub async fn inspect(app: &App, args: &InspectArgs) -> Result<Status> {
 pub async fn preview(app: &App, args: &PreviewArgs) -> Result<Status> {
     let file = app.open(&args.pipeline)?;
     let mut preview = rosterflow_engine::preview(app.build(&file, Needs::Source).await?).await?;
-    let mut secret = secret_columns(&file, &app.registry);
-    secret.extend(preview.secret_columns.iter().map(|name| normalize(name)));
+    let secret = preview.secret_columns.iter().map(|name| normalize(name)).collect();
     let mut printer = Printer::new(&app.ui, &args.rows, &preview.schema, secret);
     while printer.wants_more()
         && let Some(keyed) = preview.next().await?

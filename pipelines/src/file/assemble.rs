@@ -44,6 +44,7 @@ impl PipelineFile {
         let mut mistakes = Problems::default();
         mistakes.keep(self.mistakes.clone());
         let mut settings = self.settings(&mut mistakes);
+        settings.secret_columns = super::secret_columns::secret_columns(self, registry);
         let context = self.context(registry);
         let source = self.keys.source.as_ref().and_then(|node| build_source(node, &context, &mut mistakes));
         let endless = source.as_ref().is_some_and(|spec| spec.source.is_endless());

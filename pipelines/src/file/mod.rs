@@ -20,7 +20,6 @@ pub use assemble::Needs;
 pub use keys::{Case, State};
 pub use listing::Listing;
 pub use schema::{case_schema, pipeline_schema, settings_schema, shared_sink_schema, shared_source_schema};
-pub use secret_columns::secret_columns;
 
 use self::keys::Keys;
 

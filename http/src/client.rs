@@ -40,7 +40,7 @@ impl Settings {
     fn trust(&self, endpoint: &Endpoint) -> Result<Trust> {
         match Trust::load(&self.tls.clone().unwrap_or_default(), &self.folder)? {
             trust if endpoint.is_https() => Ok(trust),
-            Trust::System => Ok(Trust::Authorities(Vec::new())),
+            Trust::System => Ok(Trust::System),
             _ => Err(Error::config(format!(
                 "`tls` is set, but {endpoint} does not use it; write https:// or remove `tls`"
             ))),

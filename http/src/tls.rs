@@ -3,8 +3,10 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::LazyLock;
 
 use hyper_util::client::legacy::connect::Connection;
+use native_tls::TlsConnector;
 use reqwest::tls::TlsInfo;
 use reqwest::{Certificate, ClientBuilder};
 use rosterflow_core::{Error, Result};
@@ -88,18 +90,32 @@ impl Trust {
 
     pub(crate) fn apply(self, builder: ClientBuilder) -> ClientBuilder {
         let pin = match self {
-            Self::System => return builder,
+            Self::System => return with_shared(builder, &SYSTEM),
             Self::Authorities(authorities) => return builder.tls_certs_only(authorities),
             Self::Pinned(pin) => Some(pin),
             Self::Nobody => None,
         };
-        // The pin takes the place of the checks of authority, name and dates, which a device's own certificate fails.
-        builder
-            .tls_certs_only([])
-            .tls_danger_accept_invalid_certs(true)
-            .tls_danger_accept_invalid_hostnames(true)
+        with_shared(builder, &UNCHECKED)
             .tls_info(true)
             .connector_layer(MapResultLayer::new(move |connected| admit(connected, pin)))
+    }
+}
+
+/// Making a connector parses all the system's certificates, needed or not, so a fleet's clients share theirs.
+type Shared = LazyLock<Option<TlsConnector>>;
+
+static SYSTEM: Shared = LazyLock::new(|| TlsConnector::new().ok());
+
+/// The pin takes the place of the checks of authority, name and dates, which a device's own certificate fails.
+static UNCHECKED: Shared = LazyLock::new(|| {
+    TlsConnector::builder().danger_accept_invalid_certs(true).danger_accept_invalid_hostnames(true).build().ok()
+});
+
+/// If the connector could not be made, the builder tries for itself and reports why.
+fn with_shared(builder: ClientBuilder, connector: &Shared) -> ClientBuilder {
+    match &**connector {
+        Some(connector) => builder.tls_backend_preconfigured(connector.clone()),
+        None => builder,
     }
 }
 

@@ -86,7 +86,9 @@ impl Site {
 
     pub fn with(change: impl FnOnce(&mut Options)) -> Self {
         let controller = start_controller(change);
-        let scratch = Scratch::in_memory();
+        let mut scratch = Scratch::in_memory();
+        // No test trusts the system's certificates, and parsing them would be half the cost of a short run.
+        scratch.set_env("SSL_CERT_FILE", "/dev/null");
         scratch.write("password", PASSWORD);
         let pipeline = json!({
             "name": "hq",

@@ -114,6 +114,8 @@ pub struct Survey<'a> {
     pub only: Option<Reread<'a>>,
     /// The people in the survey whom the state store knows. A target that cannot list its records reads these.
     pub known: &'a [Known],
+    /// The keys of the people with a row that has been rejected so far, whom other rows may refer to.
+    pub rejected: &'a [String],
 }
 
 /// A survey of a few people, which must not cost a read of the whole target.

@@ -21,6 +21,8 @@ impl Lane {
         let is_whole = !self.view.is_fresh || !self.run.is_stream();
         let pending = || self.round.pending().map(|index| &self.round.people[index]);
         let keys: Vec<String> = pending().map(|person| person.key.clone()).collect();
+        let is_rejected = |person: &&Person| person.events().iter().any(|event| event.rejected);
+        let rejected: Vec<String> = pending().filter(is_rejected).map(|person| person.key.clone()).collect();
         let identities: Option<Vec<String>> =
             (!is_whole).then(|| pending().map(|person| person.identity.clone()).collect());
         let (lane, address, run) = (self.id.clone(), self.address.clone(), self.run.id.clone());
@@ -38,7 +40,8 @@ impl Lane {
         let mut known: Vec<Known> = memories.values().filter(|memory| !memory.gone).map(to_known).collect();
         known.sort_unstable_by(|a, b| a.key.cmp(&b.key));
         let only = (!is_whole).then_some(Reread { keys: &keys, written_elsewhere: &written_elsewhere });
-        let reading = self.run.options.stop.run_until_cancelled(self.target.read(Survey { only, known: &known }));
+        let survey = Survey { only, known: &known, rejected: &rejected };
+        let reading = self.run.options.stop.run_until_cancelled(self.target.read(survey));
         let mut records = Records::new();
         for stored in reading.await.ok_or_else(crate::run::interrupted)?? {
             records.entry(stored.identity.clone()).or_default().push(stored);
@@ -120,6 +123,11 @@ impl Lane {
         for memory in certain {
             if let Some(mut wish) = memory.wanted.clone() {
                 wish.fields.retain(|name, _| self.rules.is_mapped(name));
+                // Someone who was turned off in place of an end date that the target refused must stay off.
+                if let Some(switch) = self.access().switch().filter(|_| memory.left && !wish.gone) {
+                    wish.fields.insert(switch.into(), true.into());
+                    wish.returns = false;
+                }
                 self.round.people.push(Person::new(memory.key.clone(), memory.identity.clone(), Goal::Wish(wish)));
             }
         }

@@ -265,3 +265,36 @@ fn a_photo_in_a_refused_edit_is_sent_again() {
     stage.load_rows([row(1, json!({"photo": "Yg==", "language": "2", "active": false}))]).exits(0);
     assert_eq!(stage.harness.user(7001).details["UserPhoto"], "Yg==");
 }
+
+#[test]
+fn a_rejected_manager_costs_one_row_and_is_set_once_they_load() {
+    // Rejected before the sink, by its rules, by its review and by the Suite.
+    let faults = [json!({"email": null}), json!({"boss": 7001}), json!({"boss": 7005}), json!({"language": 99})];
+    for fault in faults {
+        let mut stage = stage(&["manager: boss", "language: language"], "reset");
+        let person = |n, boss: Option<u32>| row(n, json!({"boss": boss, "language": 2}));
+        stage.load_rows([person(2, None)]).exits(0);
+        let mut manager = person(1, None);
+        manager.as_object_mut().unwrap().extend(fault.as_object().unwrap().clone());
+        let others = [(2, 7001), (3, 7001), (4, 7003), (5, 7001)].map(|(n, boss)| person(n, Some(boss)));
+        let is_circle = fault["boss"] == 7005;
+        let run = stage.load_rows(others.iter().cloned().chain([manager])).exits(3).says("anyone's manager");
+        assert_eq!(run.rejected_keys(), [7001, 7005][..=usize::from(is_circle)], "{fault}");
+        let leaders = |stage: &Stage<SoftExpert>| json!([7002, 7003, 7004].map(|id| stage.harness.user(id).leader));
+        assert_eq!(leaders(&stage), json!([null, null, "7003"]));
+        choose_own_password(&stage);
+        stage.command("run", &[]).exits(3).counts(&[]);
+        assert!(stage.harness.0.suite().users.values().all(|user| user.password == "their own"));
+        stage.load_rows(others.into_iter().chain([person(1, None)])).exits(0);
+        assert_eq!(leaders(&stage), json!(["7001", "7001", "7003"]));
+    }
+}
+
+#[test]
+fn an_access_group_is_taken_away_under_either_name_for_the_user() {
+    let mut stage = stage(&LISTS[..1], "reject");
+    stage.harness.0.suite().follows_field_table = true;
+    stage.load_rows([row(1, json!({"groups": ["STAFF", "MANAGERS"]}))]).exits(0);
+    stage.load_rows([row(1, json!({"groups": ["STAFF"]}))]).exits(0);
+    assert_eq!(json!(stage.harness.user(7001).access_groups), json!(["STAFF"]));
+}

@@ -102,11 +102,7 @@ impl Service {
     pub async fn user(&self, id: &str) -> Result<Option<Fields>> {
         match self.call("getUserData", &Body::of(&[("iduser", id)])).await? {
             answer if answer.failed_with(&UNKNOWN_USER) => Ok(None),
-            Answer::Success(response) => {
-                response.child("data").and_then(|data| data.child("item")).map(readable).map(Some).ok_or_else(|| {
-                    Error::stop("getUserData succeeded but gave no user, so it cannot be told who exists")
-                })
-            }
+            Answer::Success(response) => Ok(user_in(&response)),
             failure => failure.accept("user_id").map(|()| None),
         }
     }
@@ -183,17 +179,39 @@ fn interpret(reply: Reply, redactor: &Redactor) -> Result<Answer> {
 
 /// `Detail` is localized, so only the status and the code count.
 fn read_response(response: &Element, redactor: &Redactor) -> Option<Answer> {
-    let outcome =
-        [Some(response), response.child("return")].into_iter().flatten().find(|part| part.child("Status").is_some());
-    let Some(outcome) = outcome else { return response.child("data").map(|_| Answer::Success(response.clone())) };
+    let Some(outcome) = parent_of(response, "Status") else {
+        if response.text_of("return").trim() == "-1" {
+            return Some(Answer::Failure {
+                code: response.text_of("Code").trim().parse().ok(),
+                detail: "no reason was given".into(),
+            });
+        }
+        return parent_of(response, "data").map(|_| Answer::Success(response.clone()));
+    };
     Some(if outcome.text_of("Status").trim().eq_ignore_ascii_case("SUCCESS") {
-        Answer::Success(outcome.clone())
+        Answer::Success(response.clone())
     } else {
         Answer::Failure {
             code: outcome.text_of("Code").trim().parse().ok(),
             detail: redactor.clean(outcome.text_of("Detail")),
         }
     })
+}
+
+/// The response or a wrapper in it, whichever has this child. A user's own fields are not searched.
+fn parent_of<'a>(response: &'a Element, name: &str) -> Option<&'a Element> {
+    let wrappers = response.children.iter().filter(|child| !child.is("data"));
+    [response].into_iter().chain(wrappers).find(|part| part.child(name).is_some())
+}
+
+/// The user in a successful `getUserData`. Only an empty list means that there is none: in a reply of any other shape
+/// the user exists, and must not be overwritten.
+fn user_in(response: &Element) -> Option<Fields> {
+    match parent_of(response, "data").and_then(|parent| parent.child("data")) {
+        Some(data) if data.children.is_empty() && data.text.trim().is_empty() => None,
+        Some(data) => Some(readable(data.child("item").unwrap_or(data))),
+        None => Some(readable(response)),
+    }
 }
 
 /// The element names are in the installation's language. A field under a name that is not here counts as unreadable.
@@ -228,5 +246,23 @@ mod tests {
         assert!(matches!(read("<r><Status>OK</Status></r>"), Some(Answer::Failure { code: None, .. })));
         assert!(read("<r><return><Code>11</Code><Status>FAILURE</Status></return></r>").unwrap().failed_with(&[11]));
         assert!(read("<r><UserID>7</UserID></r>").is_none());
+        assert!(matches!(read("<r><return>-1</return></r>"), Some(Answer::Failure { .. })));
+    }
+
+    #[test]
+    fn a_user_is_found_wherever_the_data_is_and_only_an_empty_list_is_nobody() {
+        let user = |xml: &str| match read(&format!("<r>{xml}</r>")) {
+            Some(Answer::Success(response)) => user_in(&response),
+            _ => panic!("{xml} is no success"),
+        };
+        let (ok, data) = ("<Status>SUCCESS</Status>", "<data><item><Login>bng</Login></item></data>");
+        for xml in [
+            format!("<return>{ok}</return>{data}"),
+            format!("<return>{data}</return>"),
+            format!("{ok}<data><Login>bng</Login></data>"),
+        ] {
+            assert_eq!(user(&xml).unwrap()["login"], "bng".into());
+        }
+        assert_eq!((user(&format!("{ok}<data/>")), user(ok)), (None, Some(Fields::new())));
     }
 }

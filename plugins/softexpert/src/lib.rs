@@ -3,15 +3,17 @@
 mod client;
 mod departments;
 mod fields;
+mod managers;
 mod options;
 mod rules;
 mod target;
 mod write;
 
-use rosterflow_core::Result;
 use rosterflow_core::config::{Node, Problems};
 use rosterflow_core::plugin::{Destination, Plugin, Registry, Sink, SinkContext, SinkPlugin, options_of};
+use rosterflow_core::{Fields, Result};
 use rosterflow_http::Settings;
+use rosterflow_sink_kit::fields::text;
 
 use options::{Options, PasswordOnEdit};
 use write::Extras;
@@ -50,6 +52,11 @@ impl SoftExpert {
 }
 
 impl Sink for SoftExpert {
+    fn foresee(&self, wanted: &Fields) -> Result<()> {
+        rules::tidy(&mut wanted.clone(), text(wanted, "user_id").unwrap_or_default(), &self.options)?;
+        departments::pairs(wanted).map(drop)
+    }
+
     fn destination(&self) -> Result<Destination> {
         Ok(Destination::Target(Box::new(target::Suite::new(self)?)))
     }

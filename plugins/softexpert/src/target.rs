@@ -1,6 +1,7 @@
 //! The Suite as a target. It cannot list its users and has no place for a mark, so the state store says who is ours.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -12,12 +13,12 @@ use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, refuse_control_characters_in_key, require, set_of, text, without};
 use rosterflow_sink_kit::memory::{Memory, assumed, recall, unreadable};
-use rosterflow_sink_kit::order::Dependencies;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 use rosterflow_sink_kit::write;
 
 use crate::client::Service;
 use crate::fields::{FIELDS, NEVER_CLEARED};
+use crate::managers::{Newcomers, dependencies, in_circles};
 use crate::options::{Lists, PasswordOnEdit};
 use crate::write::{Extras, Write, edits};
 use crate::{SoftExpert, departments, rules};
@@ -29,12 +30,13 @@ pub struct Suite {
     extras: HashMap<String, Extras>,
     /// User IDs that were found free. Planning again after a failure does not ask for each once more.
     free: HashSet<String>,
+    newcomers: Newcomers,
 }
 
 impl Suite {
     pub fn new(sink: &SoftExpert) -> Result<Self> {
-        let (memory, extras, free) = Default::default();
-        Ok(Self { sink: sink.clone(), service: Service::new(sink)?, memory, extras, free })
+        let (memory, extras, free, newcomers) = Default::default();
+        Ok(Self { sink: sink.clone(), service: Service::new(sink)?, memory, extras, free, newcomers })
     }
 
     fn extras_of(&self, change: &Change) -> Extras {
@@ -97,6 +99,25 @@ impl Suite {
             "user_id",
             format!("user {} exists, and this pipeline did not create it for this person; {why}", excerpt(id)),
         ))
+    }
+
+    async fn leave_out_missing_managers(&mut self, changes: &mut [Change]) -> Result<()> {
+        let mut missing = BTreeSet::new();
+        for id in self.newcomers.needed_by(changes) {
+            let is_missing = self.free.contains(&id)
+                || match self.service.user(&id).await {
+                    // The Suite will not even look such an ID up.
+                    Err(error) if error.kind() == ErrorKind::Reject => true,
+                    found => found?.is_none(),
+                };
+            if is_missing {
+                missing.insert(id);
+            } else {
+                self.newcomers.ids.remove(&id);
+            }
+        }
+        self.newcomers.do_without(missing, changes);
+        Ok(())
     }
 
     /// Keeps in `wanted` the items that are not to be taken away, or cannot be.
@@ -194,16 +215,6 @@ impl Suite {
     }
 }
 
-/// A person waits for a manager who is created in the same run.
-fn dependencies(changes: &[Change]) -> Dependencies {
-    let creates = changes.iter().enumerate().filter(|(_, change)| change.action == Action::Create);
-    let coming: HashMap<&str, usize> =
-        creates.filter_map(|(index, change)| Some((change.id.as_deref()?, index))).collect();
-    let needs =
-        |change: &Change| text(&change.set, "manager").and_then(|id| coming.get(id).copied()).into_iter().collect();
-    Dependencies(changes.iter().map(needs).collect())
-}
-
 /// Takes out of an undo what cannot be put back, and says so.
 fn limit_undo(change: &mut Change, can_edit: bool) {
     let stuck = NEVER_CLEARED
@@ -252,7 +263,11 @@ impl Target for Suite {
         if survey.only.is_some() {
             self.free.clear();
         }
-        survey.known.iter().filter_map(|known| known.id.as_ref()).for_each(|id| _ = self.free.remove(id));
+        self.newcomers.ids.extend(survey.rejected.iter().cloned());
+        for id in survey.known.iter().filter_map(|known| known.id.as_ref()) {
+            self.free.remove(id);
+            self.newcomers.ids.remove(id);
+        }
         let reads = stream::iter(survey.known.to_vec()).map(|known| self.read_one(known));
         let found: Vec<_> = reads.buffered(self.sink.options.concurrency.get().into()).try_collect().await?;
         Ok(found.into_iter().flatten().collect())
@@ -261,6 +276,7 @@ impl Target for Suite {
     async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
         let Candidate { key, wanted, stored, notes } = candidate;
         let id = text(wanted, "user_id").or(stored.as_ref().map(|stored| &*stored.id)).unwrap_or(key).to_owned();
+        self.newcomers.ids.extend(stored.is_none().then(|| id.clone()));
         refuse_control_characters_in_key(key)?;
         rules::tidy(wanted, &id, &self.sink.options)?;
         if let Some(stored) = stored.as_ref().filter(|stored| stored.id != id) {
@@ -293,8 +309,11 @@ impl Target for Suite {
     async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
         let mut refused = clashes(changes, "login", &self.holders("login"));
         refused.extend(clashes(changes, "user_id", &self.holders("user_id")));
-        for (index, change) in changes.iter_mut().enumerate() {
+        for change in changes.iter_mut() {
             change.id.get_or_insert_with(|| text(&change.set, "user_id").unwrap_or(&change.key).to_owned());
+        }
+        self.leave_out_missing_managers(changes).await?;
+        for (index, change) in changes.iter_mut().enumerate() {
             refused.extend(self.review_edit(change).map(|fault| (index, fault)));
         }
         let needs = dependencies(changes);
@@ -302,16 +321,30 @@ impl Target for Suite {
             "manager",
             "the chain of new managers goes round in a circle; load one of them without a manager first",
         );
-        refused.extend(needs.rounds().1.into_iter().map(|index| (index, circle.clone())));
+        refused.extend(in_circles(&needs).into_iter().map(|index| (index, circle.clone())));
         needs.pass_on_urgency(changes);
         Ok(verdict(refused))
     }
 
     async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
         let (this, concurrency) = (&*self, self.sink.options.concurrency.get().into());
-        for round in dependencies(changes).rounds().0 {
-            write::each(round, concurrency, ledger, |index| this.write(index, &changes[index], ledger)).await?;
+        let needs = dependencies(changes);
+        let written: Vec<AtomicBool> = changes.iter().map(|_| AtomicBool::new(false)).collect();
+        let written = &written;
+        let one = |index: usize| async move {
+            let outcome = this.write(index, &changes[index], ledger).await;
+            written[index].store(outcome.is_ok(), Ordering::Relaxed);
+            outcome
+        };
+        for mut round in needs.rounds().0 {
+            // The reports of a refused manager stay unsettled, so the engine plans them again.
+            round.retain(|&index| needs.0[index].iter().all(|&manager| written[manager].load(Ordering::Relaxed)));
+            write::each(round, concurrency, ledger, one).await?;
         }
         Ok(())
+    }
+
+    fn findings(&mut self) -> Vec<Finding> {
+        self.newcomers.findings()
     }
 }

@@ -5,7 +5,7 @@ use rosterflow_core::{Error, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, integer, set_of, text, texts, without};
 
 use crate::SoftExpert;
-use crate::client::{Body, Service};
+use crate::client::{Answer, Body, Service};
 use crate::departments::{self, Pair};
 use crate::fields::{EDITED, FIELDS};
 use crate::options::{Lists, PasswordOnEdit};
@@ -88,11 +88,7 @@ impl Write<'_> {
         for item in without(&texts(&earlier, field), &texts(&self.change.set, field)) {
             let answer = match field {
                 "teams" => self.service.call("removeUserFromTeam", &self.team(item)?).await?,
-                _ => {
-                    self.service
-                        .call("deleteUserAccessGroup", &Body::of(&[("USERID", self.id()), ("IDACCGROUP", item)]))
-                        .await?
-                }
+                _ => self.leave_group(item).await?,
             };
             // The group is gone, or the user has lost it already.
             if !answer.failed_with(&[2, 72]) {
@@ -101,6 +97,18 @@ impl Write<'_> {
             self.now.insert(field.into(), set_of(without(&texts(&self.now, field), &[item])));
         }
         Ok(())
+    }
+
+    /// The vendor's sample names the user `USERID` and its field table `ID`. A Suite that wants the second misses the
+    /// user ID (code 7) or faults.
+    async fn leave_group(&self, group: &str) -> Result<Answer> {
+        let body = |user| Body::of(&[(user, self.id()), ("IDACCGROUP", group)]);
+        match self.service.call("deleteUserAccessGroup", &body("USERID")).await? {
+            Answer::Failure { code: None | Some(7), .. } => {
+                self.service.call("deleteUserAccessGroup", &body("ID")).await
+            }
+            answer => Ok(answer),
+        }
     }
 
     async fn add_ids(&mut self, field: &'static str) -> Result<()> {

@@ -16,7 +16,7 @@ pub fn elements(namespace: &str, operation: &str) -> Option<&'static [&'static s
         ("urn:admin", "addUserDepartment") => &["ID", "IDAREA", "IDFUNC", "FGDEFAULT"],
         ("urn:admin", "deleteUserDepartment") => &["ID", "IDAREA", "IDFUNC"],
         ("urn:admin", "addUserToAccessGroup") => &["IdUser", "IdAccessGroup"],
-        ("urn:admin", "deleteUserAccessGroup") => &["USERID", "IDACCGROUP"],
+        ("urn:admin", "deleteUserAccessGroup") => &["USERID", "ID", "IDACCGROUP"],
         ("urn:generic", "addUserToTeam" | "removeUserFromTeam") => &["IDTEAM", "USERS"],
         _ => return None,
     })
@@ -61,11 +61,8 @@ pub fn call(suite: &mut Suite, request: Part<'_>) -> Result<String, Failure> {
             suite.user(text("IdUser"))?.access_groups.insert(text("IdAccessGroup").into());
         }
         "deleteUserAccessGroup" => {
-            demand(
-                suite.user(text("USERID"))?.access_groups.remove(text("IDACCGROUP")),
-                72,
-                "O usuário não possui o grupo",
-            )?;
+            let id = text(if suite.follows_field_table { "ID" } else { "USERID" });
+            demand(suite.user(id)?.access_groups.remove(text("IDACCGROUP")), 72, "O usuário não possui o grupo")?;
         }
         operation => {
             demand(suite.teams.contains(text("IDTEAM")), 0, "Equipe não encontrada")?;

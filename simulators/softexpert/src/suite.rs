@@ -42,6 +42,8 @@ pub struct Suite {
     pub links: BTreeSet<Pair>,
     /// An edit with no password keeps the old one. Otherwise it fails.
     pub keeps_password: bool,
+    /// `deleteUserAccessGroup` takes the user as `ID`, as the vendor's field table says, not as its sample's `USERID`.
+    pub follows_field_table: bool,
     /// How often each operation has been called.
     pub calls: BTreeMap<String, u64>,
     /// How many requests came too fast.

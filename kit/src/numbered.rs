@@ -31,19 +31,17 @@ impl NumberedFiles {
         Ok(Finding::note(format!("the next file will be {}", self.next_path()?.display())))
     }
 
-    /// Adds the file that holds `changes`, telling the ledger and the memory. Returns a note for the operator.
+    /// Adds the file that holds these indexed changes, telling the ledger and the memory. Returns a note for the operator.
     pub async fn deliver(
         &self,
         content: &str,
-        changes: &[Change],
+        changes: &[(usize, &Change)],
         memory: &mut Memory,
         ledger: &dyn Ledger,
     ) -> Result<Finding> {
-        ledger
-            .before(changes.iter().enumerate().map(|(index, change)| Attempt::as_planned(index, change)).collect())
-            .await?;
+        ledger.before(changes.iter().map(|&(index, change)| Attempt::as_planned(index, change)).collect()).await?;
         let path = self.add(content)?;
-        for (index, change) in changes.iter().enumerate() {
+        for &(index, change) in changes {
             let after = (change.action != Action::Delete).then(|| assumed(change, change.fields_after()));
             memory.confirm(&change.key, after.as_ref());
             ledger.done(index, after);

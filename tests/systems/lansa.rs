@@ -185,3 +185,17 @@ fn a_user_in_the_export_is_adopted_on_request_and_an_administrator_never() {
     stage.undo().exits(0);
     assert_eq!(stage.harness.entry("U7001").get("UCAPTION"), "Old");
 }
+
+#[test]
+fn a_newcomer_keeps_the_profile_that_a_deleted_leaver_frees() {
+    for options in ["", "users_action: replace\nprotected: [ADMIN]"] {
+        let mut stage = stage(&[], &format!("leavers: delete\n{options}"));
+        stage.load(&Person::first(2)).exits(0);
+        let rows = [row(2, json!({})), row(3, json!({"login": "U7001"}))];
+        stage.load_rows(rows).exits(0).counts(&[("created", 1), ("deleted", 1)]);
+        assert_eq!(stage.harness.entry("U7001").get("UCAPTION"), "Person 3");
+        assert_eq!(stage.harness.entry("U7002").get("UCAPTION"), "Person 2");
+        assert_eq!(stage.harness.outbox.last().matches("\"U7001\"").count(), 1);
+        stage.is_settled();
+    }
+}

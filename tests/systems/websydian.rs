@@ -178,3 +178,11 @@ fn an_adopted_user_is_let_go_by_an_undo() {
         &json!({"full_name": "Old", "custom_fields": {"rosterflow": ""}}),
     );
 }
+
+#[test]
+fn in_a_file_a_delete_comes_before_the_newcomer_who_takes_the_login() {
+    let mut stage = stage::<WebsydianFiles>(&[], "leavers: delete");
+    stage.load_rows([row(2, json!({"active": false}))]).exits(0);
+    stage.load_rows([row(1, json!({"login": "U7002"}))]).exits(0).counts(&[("created", 1), ("deleted", 1)]);
+    assert_eq!(stage.records().iter().map(|record| &*record.name).collect::<Vec<_>>(), ["Person 1"]);
+}

@@ -11,7 +11,9 @@ use std::collections::BTreeMap;
 
 use rosterflow_core::config::{Node, Problems};
 use rosterflow_core::plugin::{Destination, Feed, Plugin, Registry, Sink, SinkContext, SinkPlugin, options_of};
-use rosterflow_core::{Fields, Result};
+use rosterflow_core::text::excerpt;
+use rosterflow_core::{Error, Fields, Result};
+use rosterflow_sink_kit::fields::{flag, text};
 
 use options::{ImportAction, Options};
 
@@ -31,6 +33,17 @@ struct Lansa {
 }
 
 impl Lansa {
+    /// Puts a row's fields into the form in which they are written, or says why they never could be.
+    fn tidy(&self, fields: &mut Fields, is_group: bool) -> Result<()> {
+        rules::tidy(fields, is_group, &self.options)?;
+        match text(fields, "profile").filter(|profile| self.is_reserved(profile)) {
+            Some(profile) => {
+                Err(Error::reject("profile", format!("{} is a protected profile or a group's", excerpt(profile))))
+            }
+            None => Ok(()),
+        }
+    }
+
     fn is_reserved(&self, profile: &str) -> bool {
         let Options { protected, known_groups, .. } = &self.options;
         self.groups.contains_key(profile) || protected.iter().chain(known_groups).any(|name| name == profile)
@@ -38,6 +51,10 @@ impl Lansa {
 }
 
 impl Sink for Lansa {
+    fn foresee(&self, wanted: &Fields) -> Result<()> {
+        self.tidy(&mut wanted.clone(), flag(wanted, "is_group") == Some(true))
+    }
+
     fn destination(&self) -> Result<Destination> {
         Ok(Destination::Target(Box::new(target::Framework::new(self.clone()))))
     }

@@ -15,7 +15,7 @@ use rosterflow_sink_kit::review::{clashes, note, verdict};
 use crate::document::Document;
 use crate::fields::FIELDS;
 use crate::options::ImportAction;
-use crate::{Lansa, export, rules};
+use crate::{Lansa, export};
 
 /// Not a property. It makes a member differ when `groups:` defines one of their groups anew, so that a file is written.
 const DEFINITIONS: &str = "group_definitions";
@@ -215,17 +215,11 @@ impl Target for Framework {
         let Candidate { key, wanted, stored, .. } = candidate;
         let was_group = self.memory.written(key).map(|written| flag(written, "is_group") == Some(true));
         let is_group = flag(wanted, "is_group").or(was_group) == Some(true);
-        rules::tidy(wanted, is_group, &self.sink.options)?;
+        self.sink.tidy(wanted, is_group)?;
         if stored.is_none() {
             require(wanted, &["profile"])?;
         }
         if let Some(profile) = text(wanted, "profile") {
-            if self.sink.is_reserved(profile) {
-                return Err(Error::reject(
-                    "profile",
-                    format!("{} is a protected profile or a group's", excerpt(profile)),
-                ));
-            }
             match stored {
                 Some(Stored { id, .. }) if id != profile => {
                     let reason = format!("it was {}, and the Framework cannot rename a profile", excerpt(id));
@@ -291,8 +285,15 @@ impl Target for Framework {
     }
 
     async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
-        let document = self.document(changes);
-        self.findings.push(self.files.deliver(&document, changes, &mut self.memory, ledger).await?);
+        // A profile may stand only once in a file, so a delete that frees one for a newcomer gets an earlier file.
+        let creates = changes.iter().filter(|change| change.action == Action::Create);
+        let claimed: BTreeSet<_> = creates.map(|change| &change.id).collect();
+        let frees = |(_, change): &(usize, &Change)| change.action == Action::Delete && claimed.contains(&change.id);
+        let (first, rest): (Vec<_>, Vec<_>) = changes.iter().enumerate().partition(frees);
+        for part in [first, rest].iter().filter(|part| !part.is_empty()) {
+            let document = self.document(&part.iter().map(|&(_, change)| change.clone()).collect::<Vec<_>>());
+            self.findings.push(self.files.deliver(&document, part, &mut self.memory, ledger).await?);
+        }
         Ok(())
     }
 

@@ -132,7 +132,9 @@ impl CallFiles {
                 xml.push_str(&group.to_xml("Role", name));
             }
         }
-        for change in changes {
+        // A delete may free a login for someone else in the same file.
+        let (deletes, others): (Vec<_>, Vec<_>) = changes.iter().partition(|change| change.action == Action::Delete);
+        for change in deletes.into_iter().chain(others) {
             // A file in doubt may not have been written, so its create comes again, and then an update.
             if change.before.is_none()
                 || (self.memory.is_unfinished(&change.key) && change.set.contains_key("password"))
@@ -184,7 +186,8 @@ impl Target for CallFiles {
 
     async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
         let document = self.document(changes).await?;
-        self.findings.push(self.files.deliver(&document, changes, &mut self.memory, ledger).await?);
+        let changes: Vec<_> = changes.iter().enumerate().collect();
+        self.findings.push(self.files.deliver(&document, &changes, &mut self.memory, ledger).await?);
         Ok(())
     }
 

@@ -12,7 +12,7 @@ mod target;
 
 use rosterflow_core::config::{Node, Problems};
 use rosterflow_core::plugin::{Destination, Plugin, Registry, Sink, SinkContext, SinkPlugin, options_of};
-use rosterflow_core::{Error, Result};
+use rosterflow_core::{Error, Fields, Result};
 use rosterflow_http::Settings;
 
 use options::Options;
@@ -59,6 +59,10 @@ impl Websydian {
 }
 
 impl Sink for Websydian {
+    fn foresee(&self, wanted: &Fields) -> Result<()> {
+        rules::tidy(self, "", &mut wanted.clone())
+    }
+
     fn destination(&self) -> Result<Destination> {
         Ok(Destination::Target(match (&self.options.endpoint, &self.options.path) {
             (Some(endpoint), _) => {

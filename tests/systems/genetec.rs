@@ -330,3 +330,30 @@ fn an_undone_delete_says_what_it_cannot_bring_back() {
     stage.load(&people[..1]).exits(0);
     stage.undo().exits(0).says("new GUID");
 }
+
+#[test]
+fn a_leaver_is_found_on_a_server_that_does_not_page() {
+    let (mut stage, people) = Stage::<Genetec>::loaded(5);
+    stage.harness.0.directory().ignores_paging = true;
+    stage.lose_state();
+    stage.sink += "page_size: 1";
+    stage.load(&people[..1]).exits(0).counts(&[("disabled", 4), ("unchanged", 1)]);
+}
+
+#[test]
+fn a_property_that_the_server_lacks_stops_nothing() {
+    let mut stage = stage(&["groups: [\"'Operators'\"]"]);
+    stage.harness.0.directory().unknown_property = Some("ExpirationIsInherited".into());
+    stage.load(&Person::first(2)).exits(0).counts(&[("created", 2)]);
+    stage.is_settled();
+    stage.load(&Person::first(1)).exits(0).counts(&[("disabled", 1)]);
+}
+
+#[test]
+fn a_url_that_the_web_server_refuses_costs_one_row() {
+    let mut stage = stage(&["custom_fields: { Cost centre: cost }"]);
+    stage.harness.0.directory().refused_in_url = Some("%2F".into());
+    let run = stage.load_rows([row(1, json!({"cost": "4/10"})), row(2, json!({"cost": "4"}))]).says("HTTP 400");
+    assert_eq!(run.rejected_keys(), [7001]);
+    stage.holds(&[Person::number(2)]);
+}

@@ -7,6 +7,7 @@ mod genetec;
 mod harness;
 mod lansa;
 mod metacharacters;
+mod offline;
 mod rows;
 mod softexpert;
 mod streaming;

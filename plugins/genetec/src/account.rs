@@ -69,7 +69,7 @@ impl Account {
         let own = if is_group { &OF_GROUPS[..] } else { &OF_USERS };
         let items: Vec<Item> =
             plain.chain(inherited).chain(SHARED).chain(own.iter().copied()).map(Item::fixed).collect();
-        let Some(json) = sdk.read(guid, &items).await? else { return Ok(None) };
+        let Some(json) = sdk.read_properties(guid, &items).await? else { return Ok(None) };
         if !json["Name"].is_string() || !(is_group || json["UserStatus"].is_string()) {
             return Err(sdk.strange("a name or a status"));
         }

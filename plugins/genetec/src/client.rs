@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use rosterflow_core::{Error, Result};
+use rosterflow_core::{Error, ErrorKind, Result};
 use rosterflow_http::{Client, Method, Redactor, header};
 use serde_json::Value as Json;
 
@@ -40,16 +40,22 @@ impl WebSdk {
         Ok(Self { client: Client::new(&options.endpoint, sink.settings.clone())?, login, sink: sink.clone(), redactor })
     }
 
-    pub async fn ping(&self) -> Result<()> {
-        self.fetch("", "the Web SDK").await.map(drop)
-    }
-
     /// Reads properties and calls queries. `None` if there is no such entity.
     pub async fn read(&self, guid: &str, items: &[Item]) -> Result<Option<Json>> {
         let path = format!("entity?{}", query([&Item::assign("entity", guid)].into_iter().chain(items)));
         match self.send(Method::GET, &path, false).await? {
             Answer::Failed { code, .. } if code == NOT_FOUND => Ok(None),
             answer => self.whole(answer, &format!("entity {guid}")).map(Some),
+        }
+    }
+
+    /// Like [`read`](Self::read), but one property that this server lacks or withholds does not spoil the rest.
+    pub async fn read_properties(&self, guid: &str, items: &[Item]) -> Result<Option<Json>> {
+        match self.read(guid, items).await {
+            Err(error) if error.kind() == ErrorKind::Stop => {
+                self.fetch(&format!("entity/{}", encode(guid)), "an entity").await.map(Some).map_err(|_| error)
+            }
+            outcome => outcome,
         }
     }
 
@@ -97,7 +103,7 @@ impl WebSdk {
     /// The GUIDs in a report, from all its pages.
     pub async fn list(&self, report: &str, filter: &[Item]) -> Result<BTreeSet<String>> {
         let size = usize::from(self.sink.options.page_size.get());
-        let mut found = BTreeSet::new();
+        let (mut found, mut surplus) = (BTreeSet::new(), Vec::new());
         for page in 1_u64.. {
             let paging = [Item::assign("Page", &page.to_string()), Item::assign("PageSize", &size.to_string())];
             let path = format!("report/{report}?{}", query(filter.iter().chain(&paging)));
@@ -105,17 +111,19 @@ impl WebSdk {
                 Answer::More(result) => (result, true),
                 answer => (self.whole(answer, report)?, false),
             };
-            let rows = guids_of_rows(&result).ok_or_else(|| self.strange("the rows of a report"))?;
+            let mut rows = guids_of_rows(&result).ok_or_else(|| self.strange("the rows of a report"))?;
             let (is_full, known) = (rows.len() >= size, found.len());
-            // A row beyond the page's size is a look-ahead, and comes again on the next page.
-            found.extend(rows.into_iter().take(size));
-            if has_more && found.len() == known {
+            // A row beyond the page's size is a look-ahead. It should come again, but a server may not page at all.
+            surplus.extend(rows.split_off(size.min(rows.len())));
+            found.extend(rows);
+            if has_more && is_full && found.len() == known {
                 return Err(Error::retry(format!("{report} says that there is more, but page {page} has nothing new")));
             }
             if found.len() == known || !(is_full || has_more) {
                 break;
             }
         }
+        found.extend(surplus);
         Ok(found)
     }
 
@@ -167,6 +175,11 @@ impl WebSdk {
         if holds_password && !reply.status.is_success() {
             reply.body.clear();
         }
+        // A write's values are in its URL, so a web server that refuses the URL refuses that row only.
+        if has_length && matches!(reply.status.as_u16(), 400 | 404 | 414) {
+            let message = "the web server does not take such a URL; check the length and characters of the value";
+            return Ok(Answer::Failed { code: format!("HTTP {}", reply.status.as_u16()), message: message.into() });
+        }
         let body = reply.check(&self.redactor)?.body;
         let json: Json =
             serde_json::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&body)).unwrap_or_default();
@@ -211,6 +224,7 @@ pub fn guid_in(json: &Json) -> Option<String> {
 fn guids_of_rows(result: &Json) -> Option<Vec<String>> {
     match result {
         Json::Null => Some(Vec::new()),
+        Json::Object(members) if members.is_empty() => Some(Vec::new()),
         Json::Array(rows) => rows.iter().map(|row| guid_in(row.get("Guid").unwrap_or(row))).collect(),
         table => {
             let column =

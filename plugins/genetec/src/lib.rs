@@ -14,10 +14,11 @@ mod target;
 mod write;
 
 use jiff::tz::TimeZone;
-use rosterflow_core::Result;
 use rosterflow_core::config::{Node, Problems};
 use rosterflow_core::plugin::{Destination, Plugin, Registry, Sink, SinkContext, SinkPlugin, options_of};
+use rosterflow_core::{Fields, Result};
 use rosterflow_http::Settings;
+use rosterflow_sink_kit::fields::flag;
 
 use mark::Place;
 use options::Options;
@@ -53,6 +54,10 @@ impl Genetec {
 }
 
 impl Sink for Genetec {
+    fn foresee(&self, wanted: &Fields) -> Result<()> {
+        rules::tidy(&mut wanted.clone(), flag(wanted, "is_group") == Some(true))
+    }
+
     fn destination(&self) -> Result<Destination> {
         Ok(Destination::Target(Box::new(target::SecurityCenter::new(self)?)))
     }

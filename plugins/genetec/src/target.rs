@@ -216,7 +216,6 @@ impl Target for SecurityCenter {
     }
 
     async fn probe(&mut self) -> Result<Vec<Finding>> {
-        self.sdk.ping().await?;
         let (users, groups) = (self.sdk.list(report_of(false), &[]).await?, self.sdk.list(report_of(true), &[]).await?);
         if let Some(guid) = users.first()
             && let Some(mut account) = Account::read(&self.sdk, &self.sink, guid, false).await?

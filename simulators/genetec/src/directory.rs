@@ -75,6 +75,12 @@ pub struct Directory {
     pub cuts_text_at: Option<usize>,
     /// Reports leave out their last row and say `Partial`.
     pub partial_reports: bool,
+    /// Reports give all their rows on every page.
+    pub ignores_paging: bool,
+    /// A property that cannot be asked for by name, as on a version that lacks it.
+    pub unknown_property: Option<String>,
+    /// The web server in front answers HTTP 400 to a URL that holds this.
+    pub refused_in_url: Option<String>,
     /// How many times a user was activated while they had no password.
     pub activated_without_password: u64,
     /// The most requests that were in flight at once.

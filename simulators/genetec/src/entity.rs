@@ -27,6 +27,9 @@ pub fn run(directory: &mut Directory, items: &[Item]) -> Result<Value, Failure> 
         }
         let (guid, result) = results.last_mut().ok_or(Failure("InvalidOperation", "No entity was given".into()))?;
         match item {
+            Item::Read(name) if directory.unknown_property.as_ref() == Some(name) => {
+                return Err(Failure("CannotGetProperty", format!("There is no property {name}")));
+            }
             Item::Read(name) => result.extend(read(directory, directory.get(guid)?, name)?.map(|v| (name.clone(), v))),
             Item::Write(name, value) => write(directory, guid, name, value)?,
             Item::Call(name, given) => {
@@ -43,6 +46,14 @@ pub fn run(directory: &mut Directory, items: &[Item]) -> Result<Value, Failure> 
     }
     let mut results: Vec<Value> = results.into_iter().filter(|(_, r)| !r.is_empty()).map(|(_, r)| r.into()).collect();
     Ok(if results.len() > 1 { results.into() } else { results.pop().unwrap_or_default() })
+}
+
+/// Every field, as `GET /entity/GUID` gives them.
+pub fn whole(directory: &Directory, guid: &str) -> Result<Value, Failure> {
+    let entity = directory.get(guid)?;
+    let derived = ["IsAdministrator", "Children", "UserGroups", "UserAccesses", "Privileges", "PtzPriorities"];
+    let derived = derived.into_iter().filter_map(|name| Some((name.to_owned(), read(directory, entity, name).ok()??)));
+    Ok(Value::Object(entity.fields.clone().into_iter().chain(derived).collect()))
 }
 
 fn select(directory: &mut Directory, reference: &str) -> Result<String, Failure> {

@@ -45,6 +45,9 @@ pub fn run(directory: &Directory, report: &str, items: &[Item]) -> Result<(&'sta
         }
     }
     let number = |name| setting(name).and_then(|text| text.parse::<usize>().ok()).filter(|&number| number > 0);
+    if directory.ignores_paging {
+        return Ok(("Ok", rows.iter().map(|entity| json!({ "Guid": entity.guid })).collect()));
+    }
     let size = number("PageSize").unwrap_or(1000).min(10_000);
     // Without a page number, the rows come in another order.
     let page = number("Page").unwrap_or_else(|| {

@@ -51,6 +51,9 @@ pub async fn handle(State(service): State<Arc<Service>>, method: Method, uri: Ur
             return ([(header::CONTENT_TYPE, "text/xml")], "<rsp status=\"ok\"/>").into_response();
         }
         let mut directory = service.directory.lock();
+        if directory.refused_in_url.as_ref().is_some_and(|refused| uri.to_string().contains(refused)) {
+            return StatusCode::BAD_REQUEST.into_response();
+        }
         directory.most_in_flight = directory.most_in_flight.max(in_flight);
         let envelope = match answer(&mut directory, &method, &uri) {
             Ok((status, Value::Null)) => json!({ "Status": status }),
@@ -92,7 +95,7 @@ fn answer(directory: &mut Directory, method: &Method, uri: &Uri) -> Result<(&'st
         }
         ("GET" | "POST", ["entity"]) => entity::run(directory, &items)?,
         ("GET", ["entity", "exists", guid]) => directory.get(guid).map(|_| json!({ "Value": true }))?,
-        ("GET", ["entity", guid]) => directory.get(guid)?.fields.clone().into(),
+        ("GET", ["entity", guid]) => entity::whole(directory, guid)?,
         ("DELETE", ["entity", guid]) => directory.delete(guid).map(|()| Value::Null)?,
         (_, ["customField", _, name, ..]) if !directory.custom_fields.contains(*name) => {
             return Err(Failure("InvalidValue", format!("There is no custom field {name}")));

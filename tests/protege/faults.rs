@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use rosterflow_sim_protege::{Fault, Firmware, Kind, stranger};
+use rosterflow_sim_protege::{Fault, Firmware, Kind, PinReadBack, stranger};
 use serde_json::json;
 
 use super::site::{Report, Site, people, sink, start_controller};
@@ -63,6 +63,22 @@ fn a_stranger_who_arrives_while_a_write_is_in_doubt_survives() {
         });
         site.load(&people(1..=5));
         assert_eq!((site.controller.user(1002), site.owned().len()), (Some(stranger(1002)), 5));
+    }
+}
+
+#[test]
+fn a_fault_between_a_release_and_its_new_holder_leaves_no_duplicate() {
+    for (nth, fault) in [(1, Fault::LostWrite), (1, Fault::PartialWrite), (2, Fault::DropRequest)] {
+        println!("{fault:?} at write {nth}");
+        let site = Site::with(|options| options.pins = PinReadBack::Masked).field("pin", "pin");
+        let mut staff = people(1..=3);
+        site.load(&staff);
+        let leaver = staff.pop().unwrap();
+        (staff[0].card, staff[0].pin) = (leaver.card, leaver.pin);
+        site.controller.inject(Kind::Write, nth, fault);
+        site.load(&staff);
+        assert_eq!((site.user(1).cards(), site.user(1).text("PINNUMBER")), (vec!["7:50003".into()], &*staff[0].pin));
+        assert_eq!((site.user(3).cards(), site.user(3).text("PINNUMBER")), (vec![], ""));
     }
 }
 

@@ -5,12 +5,13 @@ use std::time::{Duration, Instant};
 
 use rosterflow_core::plugin::{Change, Ledger};
 use rosterflow_core::text::printable;
-use rosterflow_core::{Error, ErrorKind, Result};
+use rosterflow_core::{Error, ErrorKind, Result, Value};
 
 use super::step::{Queued, Step, queue};
 use super::write::Write;
 use super::{Controller, View};
 use crate::client::{Answer, Client};
+use crate::fields::{CARDS, PIN};
 use crate::table::MAX_USERS;
 
 /// A span that was read longer ago than this, because the journal was slow, is read again before its post.
@@ -25,8 +26,23 @@ impl Controller {
     pub(super) async fn apply_changes(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
         self.back_up().await?;
         self.forget_missing_pins();
-        let queue = queue(changes);
-        let (mut rest, mut ahead, mut recuts, mut trouble) = (&queue[..], None, 0, None);
+        // A release is planned only while its new holder has yet to gain. So it must land first, or a failure between
+        // the two writes would leave the card or PIN with both for good.
+        let (releases, mut others): (Vec<_>, Vec<_>) =
+            queue(changes).into_iter().partition(|queued| self.round.releasing.contains(&queued.id));
+        let trouble = self.write_queue(&releases, ledger).await?;
+        if releases.iter().any(|queued| self.round.releasing.contains(&queued.id)) {
+            let is_given = |value: &Value| !value.is_blank();
+            others.retain(|queued| ![CARDS, PIN].iter().filter_map(|name| queued.change.set.get(*name)).any(is_given));
+        }
+        let trouble = trouble.or(self.write_queue(&others, ledger).await?);
+        self.check_health().await;
+        trouble.map_or(Ok(()), |message| Err(Error::retry(message).within(self.client.endpoint())))
+    }
+
+    /// Returns what is wrong with the first change that did not read back.
+    async fn write_queue(&mut self, queue: &[Queued<'_>], ledger: &dyn Ledger) -> Result<Option<String>> {
+        let (mut rest, mut ahead, mut recuts, mut trouble) = (queue, None, 0, None);
         let mut shared = Vec::new();
         while !rest.is_empty() {
             let Some((mut step, read_at)) = self.take_step(&mut rest, ahead.take(), ledger).await? else { continue };
@@ -57,9 +73,7 @@ impl Controller {
                 (_, unconfirmed) => trouble = trouble.or(unconfirmed),
             }
         }
-        trouble = trouble.or(self.verify_shared_pins(shared, ledger).await?);
-        self.check_health().await;
-        trouble.map_or(Ok(()), |message| Err(Error::retry(message).within(self.client.endpoint())))
+        Ok(trouble.or(self.verify_shared_pins(shared, ledger).await?))
     }
 
     /// The step for the head of the queue. With `None`, the head has been refused or left for the next plan.

@@ -69,6 +69,7 @@ impl Controller {
         for (place, claim) in verdicts.yielding {
             self.take_away(&mut changes[place], &claim, "goes without").await?;
         }
+        self.round.releasing = verdicts.releasing.iter().map(|(id, _)| *id).collect();
         let mut further: BTreeMap<u32, Change> = BTreeMap::new();
         for (id, claim) in verdicts.releasing {
             let Some(stored) = self.index.get(id).map(|user| self.view().stored(user)) else { continue };

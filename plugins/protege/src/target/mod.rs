@@ -106,6 +106,8 @@ struct Round {
     /// The keys of the people who match each unmarked user.
     suitors: HashMap<u32, BTreeSet<String>>,
     pins: HiddenPins,
+    /// The records that must release a card or PIN in the current plan, and have not done so yet.
+    releasing: HashSet<u32>,
 }
 
 /// What is known about a controller, without the means to ask it. It can be used while a call is in flight.

@@ -92,6 +92,7 @@ impl Controller {
     fn settle(&mut self, queued: Queued<'_>, ledger: &dyn Ledger) {
         self.strikes.remove(&queued.change.identity);
         self.sent_pins.remove(&queued.id);
+        self.round.releasing.remove(&queued.id);
         ledger.done(queued.place, self.index.get(queued.id).map(|user| self.view().stored(user)));
     }
 

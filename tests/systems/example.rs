@@ -20,9 +20,9 @@ struct Company {
 
 fn company() -> Company {
     let doors = protege::Simulator::start(protege::Options::default()).unwrap();
-    let video = genetec::Simulator::start(&genetec::Options { listen: Listen::https(), ..Default::default() }).unwrap();
-    let quality = softexpert::Simulator::start(&softexpert::Options::default()).unwrap();
-    let portal = websydian::Simulator::start(&websydian::Options::default()).unwrap();
+    let video = genetec::start(&genetec::Options { listen: Listen::https(), ..Default::default() }).unwrap();
+    let quality = softexpert::start(&softexpert::Options::default()).unwrap();
+    let portal = websydian::start(&websydian::Options::default()).unwrap();
     let mut folder = Scratch::new();
     for name in ["five-systems.yaml", "data/company.csv"] {
         folder.write(name, std::fs::read(repository().join("pipelines/examples").join(name)).unwrap());
@@ -57,9 +57,9 @@ fn one_run_loads_all_five_and_the_next_disables_a_leaver_in_each() {
     );
     run().assert_json(at_every_sink(json!({"disabled": 1, "unchanged": 3})));
     assert!(doors.users().iter().any(|user| user.text("FIRSTNAME") == "Bo" && user.flag("DISABLEUSER")));
-    assert_eq!(video.directory().named("bng").unwrap().text("UserStatus"), "Deactivated");
-    assert!(!quality.suite().users["00418"].active);
-    assert_eq!(portal.site().user("bng").unwrap().status, "I");
+    assert_eq!(video.state().named("bng").unwrap().text("UserStatus"), "Deactivated");
+    assert!(!quality.state().users["00418"].active);
+    assert_eq!(portal.state().user("bng").unwrap().status, "I");
     assert!(folder.read("lansa-out/users-000002.xml").contains("\"BNG\">\r\n   <UDISABLED VALUE=\"TRUE\" />"));
 }
 

@@ -1,7 +1,7 @@
 //! The rules of Genetec Security Center.
 
 use rosterflow_conformance::{Harness, Person, Stage};
-use rosterflow_sim_genetec::{Kind, Options, Simulator, privilege};
+use rosterflow_sim_genetec::{Kind, Options, privilege};
 use rosterflow_test_support::assert_includes;
 use serde_json::{Value, json};
 
@@ -65,7 +65,7 @@ fn every_field_is_written_changed_and_taken_back() {
             "custom_fields": {"Cost centre": "4/10 %"}}),
     );
     assert_eq!((stage.harness.groups_of("U7001"), &created.access), (vec!["Operators".into()], &created.partitions));
-    assert_eq!(stage.harness.0.directory().names(&created.access), ["North"]);
+    assert_eq!(stage.harness.0.state().names(&created.access), ["North"]);
     stage.is_settled();
 
     let second = json!({"given": null, "title": "x", "ends": null, "idle": 30, "level": null, "archive": null,
@@ -81,7 +81,7 @@ fn every_field_is_written_changed_and_taken_back() {
     );
     assert_eq!(json!([changed.privileges, changed.ptz_priorities]), json!([{privilege(8): "Denied"}, {CAMERA: 9}]));
     assert_eq!((stage.harness.groups_of("U7001"), &changed.access), (vec!["Supervisors".into()], &changed.partitions));
-    assert_eq!(stage.harness.0.directory().names(&changed.access), ["South"]);
+    assert_eq!(stage.harness.0.state().names(&changed.access), ["South"]);
     stage.is_settled();
 
     stage.undo().exits(0).counts(&[("updated", 1)]);
@@ -116,7 +116,7 @@ fn a_subtree_of_privileges_settles_and_is_withdrawn_in_requests_that_fit_a_url()
 fn partition_access_through_a_group_is_no_drift() {
     let mut stage = stage(&["groups: [\"'Operators'\"]", "partition_access: [\"'North'\"]"]);
     let south = stage.harness.entity("South").guid;
-    stage.harness.0.directory().named_mut("Operators").unwrap().access.insert(south);
+    stage.harness.0.state().named_mut("Operators").unwrap().access.insert(south);
     stage.load(&Person::first(1)).exits(0);
     stage.is_settled();
 }
@@ -169,7 +169,7 @@ fn a_group_that_leaves_the_feed_is_not_deleted_from_under_a_stranger() {
     let mut stage = stage(&["is_group: kind", "groups: teams"]);
     stage.load_rows([member(1, "bng", false, &["Night"]), member(2, "Night", true, &[])]).exits(0);
     let night = stage.harness.entity("Night").guid;
-    stage.harness.0.directory().add(Kind::User, "other").groups.insert(night);
+    stage.harness.0.state().add(Kind::User, "other").groups.insert(night);
     stage.load_rows([member(1, "bng", false, &["Operators"])]).exits(3).says("cannot be disabled");
     stage.sink += "leavers: delete";
     stage.command("run", &[]).exits(3).says("still has members");
@@ -190,7 +190,7 @@ fn a_listing_is_read_to_its_end_at_every_page_size() {
 #[test]
 fn a_partial_listing_changes_nothing() {
     let (mut stage, people) = Stage::<Genetec>::loaded(3);
-    stage.harness.0.directory().partial_reports = true;
+    stage.harness.0.state().partial_reports = true;
     stage.load(&people[..2]).exits(1).says("partial");
     stage.holds(&people);
 }
@@ -199,13 +199,13 @@ fn a_partial_listing_changes_nothing() {
 fn built_ins_the_caller_and_directory_users_are_never_adopted() {
     let mut stage = stage(&[]);
     stage.sink += "adopt: name\nleavers: delete";
-    stage.harness.0.directory().add(Kind::User, "synced").set("Domain", "CORP");
-    stage.harness.0.directory().named_mut("loader").unwrap().set("Description", "rosterflow:conformance:1");
-    let before = stage.harness.0.directory().entities.clone();
+    stage.harness.0.state().add(Kind::User, "synced").set("Domain", "CORP");
+    stage.harness.0.state().named_mut("loader").unwrap().set("Description", "rosterflow:conformance:1");
+    let before = stage.harness.0.state().entities.clone();
     let run =
         stage.load_rows((1..).zip(["admin", "LOADER", "synced"]).map(|(n, login)| row(n, json!({"login": login}))));
     assert_eq!(run.rejected_keys(), [7001, 7002, 7003]);
-    assert_eq!((stage.harness.writes(), &stage.harness.0.directory().entities), (0, &before));
+    assert_eq!((stage.harness.writes(), &stage.harness.0.state().entities), (0, &before));
 }
 
 #[test]
@@ -214,7 +214,7 @@ fn an_adopted_user_keeps_their_password_and_an_undo_lets_them_go() {
         let mut stage = stage(&[]);
         stage.sink += &format!("adopt: name\nmark_field: {place}");
         stage.harness.add_stranger(&Person { name: "Old".into(), ..Person::number(1) });
-        stage.harness.0.directory().named_mut("U7001").unwrap().password = Some("their own".into());
+        stage.harness.0.state().named_mut("U7001").unwrap().password = Some("their own".into());
         stage.load(&Person::first(2)).exits(0).counts(&[("created", 1), ("updated", 1)]);
         assert_eq!(stage.harness.entity("U7001").password.unwrap(), "their own");
         assert_eq!(stage.harness.entity("U7002").text("Description").is_empty(), place == "Owner");
@@ -279,7 +279,7 @@ fn the_feeds_password_is_set_whichever_write_is_lost() {
 #[test]
 fn a_refused_name_or_password_or_a_cut_value_leaves_no_user_and_shows_no_password() {
     let mut stage = stage(&[]);
-    stage.harness.0.directory().cuts_text_at = Some(10);
+    stage.harness.0.state().cuts_text_at = Some(10);
     let rows = [
         row(1, json!({"password": "a-hush"})),
         row(2, json!({"name": "Far too long a name"})),
@@ -303,7 +303,7 @@ fn a_user_with_no_password_gets_a_random_one_once() {
 
 #[test]
 fn a_mapped_password_needs_https() {
-    let (mut stage, plain) = (stage(&[]), Simulator::start(&Options::default()).unwrap());
+    let (mut stage, plain) = (stage(&[]), rosterflow_sim_genetec::start(&Options::default()).unwrap());
     let connection = format!(
         "type: genetec\nendpoint: {}\nusername: loader\npassword: simulated\napplication_id: simulated\n",
         plain.server().url()
@@ -320,7 +320,7 @@ fn no_more_requests_are_in_flight_than_allowed() {
     let mut stage = stage(&[]);
     stage.sink += "concurrency: 3";
     stage.load(&Person::first(20)).exits(0);
-    assert!(stage.harness.0.directory().most_in_flight <= 3);
+    assert!(stage.harness.0.state().most_in_flight <= 3);
 }
 
 #[test]
@@ -334,7 +334,7 @@ fn an_undone_delete_says_what_it_cannot_bring_back() {
 #[test]
 fn a_leaver_is_found_on_a_server_that_does_not_page() {
     let (mut stage, people) = Stage::<Genetec>::loaded(5);
-    stage.harness.0.directory().ignores_paging = true;
+    stage.harness.0.state().ignores_paging = true;
     stage.lose_state();
     stage.sink += "page_size: 1";
     stage.load(&people[..1]).exits(0).counts(&[("disabled", 4), ("unchanged", 1)]);
@@ -343,7 +343,7 @@ fn a_leaver_is_found_on_a_server_that_does_not_page() {
 #[test]
 fn a_property_that_the_server_lacks_stops_nothing() {
     let mut stage = stage(&["groups: [\"'Operators'\"]"]);
-    stage.harness.0.directory().unknown_property = Some("ExpirationIsInherited".into());
+    stage.harness.0.state().unknown_property = Some("ExpirationIsInherited".into());
     stage.load(&Person::first(2)).exits(0).counts(&[("created", 2)]);
     stage.is_settled();
     stage.load(&Person::first(1)).exits(0).counts(&[("disabled", 1)]);
@@ -352,7 +352,7 @@ fn a_property_that_the_server_lacks_stops_nothing() {
 #[test]
 fn a_url_that_the_web_server_refuses_costs_one_row() {
     let mut stage = stage(&["custom_fields: { Cost centre: cost }"]);
-    stage.harness.0.directory().refused_in_url = Some("%2F".into());
+    stage.harness.0.state().refused_in_url = Some("%2F".into());
     let run = stage.load_rows([row(1, json!({"cost": "4/10"})), row(2, json!({"cost": "4"}))]).says("HTTP 400");
     assert_eq!(run.rejected_keys(), [7001]);
     stage.holds(&[Person::number(2)]);

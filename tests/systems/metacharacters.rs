@@ -44,7 +44,7 @@ fn genetec_values_arguments_and_path_segments() {
         &["first_name: a", "domain: b", "custom_fields: { Cost centre: c }", "email: d"],
         |_, [a, b, c, d]| json!([a, b, {"Cost centre": c}, d, password(d), "Activated", []]),
         |server, person| {
-            let directory = server.0.directory();
+            let directory = server.0.state();
             directory.named(&person.login).map_or(Value::Null, |user| {
                 let text = |name| user.text(name);
                 json!([
@@ -67,7 +67,7 @@ fn softexpert_elements() {
         &["phone: a", "departments: [{ department: b, department_name: c, position: d, position_name: d }]"],
         |_, [a, b, _, d]| json!([{"UserPhone": a}, [[b, d]], password(d), true, false]),
         |server, person| {
-            let suite = server.0.suite();
+            let suite = server.0.state();
             suite
                 .users
                 .get(&person.id.to_string())
@@ -105,7 +105,7 @@ fn websydian<H: Harness>(site: fn(&H) -> &Websydian) {
         |harness, person| {
             site(harness)
                 .0
-                .site()
+                .state()
                 .user(&person.login)
                 .map_or(Value::Null, |user| json!([user.custom_fields, user.password, user.status]))
         },

@@ -1,7 +1,7 @@
 //! The rules of SoftExpert Suite.
 
 use rosterflow_conformance::{Harness, Person, Stage};
-use rosterflow_sim_softexpert::{Options, Simulator};
+use rosterflow_sim_softexpert::Options;
 use rosterflow_test_support::assert_includes;
 use serde_json::{Value, json};
 
@@ -27,7 +27,7 @@ fn listed(number: u32, group: &str, team: &str, [a, b]: [Option<&str>; 2], b_fir
 }
 
 fn choose_own_password(stage: &Stage<SoftExpert>) {
-    stage.harness.0.suite().users.values_mut().for_each(|user| user.password = "their own".into());
+    stage.harness.0.state().users.values_mut().for_each(|user| user.password = "their own".into());
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn all_nineteen_elements_arrive_and_blocked_is_not_inverted() {
     );
     assert_eq!((user.password, &*user.countersign), (Person::number(2).password(), "sign-hush"));
     assert!(!stage.harness.user(7001).blocked);
-    assert_eq!((stage.harness.writes(), &*stage.harness.0.suite().departments["R&D"]), (2, "r&d"));
+    assert_eq!((stage.harness.writes(), &*stage.harness.0.state().departments["R&D"]), (2, "r&d"));
     stage.is_settled();
 }
 
@@ -103,7 +103,7 @@ fn a_new_department_takes_an_import_and_becomes_the_default() {
 fn an_edit_keeps_the_lists_that_are_not_mapped() {
     let mut stage = stage(&["access_groups: groups"], "reset");
     stage.load_rows([row(1, json!({"groups": ["STAFF"]}))]).exits(0);
-    stage.harness.0.suite().users.get_mut("7001").unwrap().teams.insert("AUDIT".into());
+    stage.harness.0.state().users.get_mut("7001").unwrap().teams.insert("AUDIT".into());
     stage.load_rows([row(1, json!({"groups": ["MANAGERS"], "name": "New"}))]).exits(0);
     assert_includes(
         &json!(stage.harness.user(7001)),
@@ -129,7 +129,7 @@ fn lists_that_only_add_keep_their_items_and_their_default() {
 fn a_user_whose_department_is_refused_after_the_create_stays_this_pipelines() {
     let mut stage = stage(&["departments: [{ department: \"'TYPO'\", position: \"'ENG'\" }]"], "reset");
     stage.load(&Person::first(2)).exits(3).says("code 15");
-    assert!(stage.harness.0.suite().departments.is_empty());
+    assert!(stage.harness.0.state().departments.is_empty());
     stage.load(&Person::first(1)).exits(3).counts(&[("disabled", 1)]);
     assert_eq!(stage.harness.calls("importUserV2"), 2);
 }
@@ -163,7 +163,7 @@ fn the_config_must_say_what_an_edit_does() {
     ];
     for (on_edit, keeps_password, code, password) in cases {
         let mut stage = stage(&[], on_edit);
-        stage.harness.0.suite().keeps_password = keeps_password;
+        stage.harness.0.state().keeps_password = keeps_password;
         stage.load(&Person::first(1)).exits(0);
         choose_own_password(&stage);
         stage.load_rows([row(1, json!({"name": "New"}))]).exits(code);
@@ -214,7 +214,7 @@ fn adoption_finds_people_again_without_an_edit_and_reading_back_repairs_drift() 
     stage.sink += "adopt: user_id\nread_back: true";
     stage.load(&people).exits(0).counts(&[("updated", 2)]);
     assert_eq!(stage.harness.calls("importUserV2"), 2);
-    stage.harness.0.suite().users.get_mut("7001").unwrap().name = "Drifted".into();
+    stage.harness.0.state().users.get_mut("7001").unwrap().name = "Drifted".into();
     stage.load(&people).exits(0).counts(&[("updated", 1)]);
     stage.holds(&people);
 }
@@ -238,13 +238,15 @@ fn what_cannot_be_sent_is_rejected_before_any_write() {
 
 #[test]
 fn the_default_pace_stays_within_the_limit_with_basic_authentication() {
-    let (mut stage, limited) =
-        (stage(&[], "reset"), Simulator::start(&Options { rate_limit: 15, ..Options::default() }).unwrap());
+    let (mut stage, limited) = (
+        stage(&[], "reset"),
+        rosterflow_sim_softexpert::start(&Options { rate_limit: 15, ..Options::default() }).unwrap(),
+    );
     stage.sink = stage.sink.replace(&stage.harness.0.endpoint(), &limited.server().url());
     stage.sink =
         stage.sink.replace("api_key: key-hush\nrequests_per_second: 10000", "username: loader\npassword: simulated");
     stage.load(&Person::first(12)).exits(0).counts(&[("created", 12)]);
-    assert_eq!(limited.suite().throttled, 0);
+    assert_eq!(limited.state().throttled, 0);
 }
 
 #[test]
@@ -284,7 +286,7 @@ fn a_rejected_manager_costs_one_row_and_is_set_once_they_load() {
         assert_eq!(leaders(&stage), json!([null, null, "7003"]));
         choose_own_password(&stage);
         stage.command("run", &[]).exits(3).counts(&[]);
-        assert!(stage.harness.0.suite().users.values().all(|user| user.password == "their own"));
+        assert!(stage.harness.0.state().users.values().all(|user| user.password == "their own"));
         stage.load_rows(others.into_iter().chain([person(1, None)])).exits(0);
         assert_eq!(leaders(&stage), json!(["7001", "7001", "7003"]));
     }
@@ -293,7 +295,7 @@ fn a_rejected_manager_costs_one_row_and_is_set_once_they_load() {
 #[test]
 fn an_access_group_is_taken_away_under_either_name_for_the_user() {
     let mut stage = stage(&LISTS[..1], "reject");
-    stage.harness.0.suite().follows_field_table = true;
+    stage.harness.0.state().follows_field_table = true;
     stage.load_rows([row(1, json!({"groups": ["STAFF", "MANAGERS"]}))]).exits(0);
     stage.load_rows([row(1, json!({"groups": ["STAFF"]}))]).exits(0);
     assert_eq!(json!(stage.harness.user(7001).access_groups), json!(["STAFF"]));

@@ -22,7 +22,7 @@ fn changes_roles_lists_and_custom_fields<H: Harness>(site: fn(&H) -> &Websydian)
     stage.load_rows([row(1, json!({"roles": ["Staff", "Managers"], "list": "Wide", "branch": "North"}))]).exits(0);
     let created = site(&stage.harness).user("U7001");
     assert_eq!(json!(created.custom_fields), json!({"branch": "North", "rosterflow": "conformance:7001"}));
-    assert_eq!([&*created.creator, &site(&stage.harness).0.site().folder_lists[&created.folder_list]], ["", "Wide"]);
+    assert_eq!([&*created.creator, &site(&stage.harness).0.state().folder_lists[&created.folder_list]], ["", "Wide"]);
 
     let changed = json!({"login": "renamed", "roles": ["Staff", "Auditors"], "list": null, "branch": null});
     stage.load_rows([row(1, changed)]).exits(0).counts(&[("updated", 1)]);
@@ -31,7 +31,7 @@ fn changes_roles_lists_and_custom_fields<H: Harness>(site: fn(&H) -> &Websydian)
         &json!(site(&stage.harness).user("renamed")),
         &json!({"folder_list": "", "custom_fields": {"branch": ""}}),
     );
-    let role = site(&stage.harness).0.site().roles.values().find(|role| role["RoleName"] == "Auditors").cloned();
+    let role = site(&stage.harness).0.state().roles.values().find(|role| role["RoleName"] == "Auditors").cloned();
     assert_includes(&json!(role), &json!({"RolePriority": "5", "RoleDescription": "Audit", "IntranetOnly": "Y"}));
     stage.is_settled();
     stage.undo().exits(0);
@@ -51,7 +51,7 @@ fn a_file_of_calls_does_the_same() {
 #[test]
 fn a_file_keeps_a_lock_out_and_gives_up_on_a_strangers_login() {
     let (mut stage, mut people) = Stage::<WebsydianFiles>::loaded(1);
-    stage.harness.site.0.site().user_mut("U7001").unwrap().status = "F".into();
+    stage.harness.site.0.state().user_mut("U7001").unwrap().status = "F".into();
     stage.harness.add_stranger(&Person::number(2));
     let stranger = stage.harness.site.user("U7002");
     people = vec![Person { name: "New".into(), ..people.remove(0) }, Person::number(2)];
@@ -67,7 +67,7 @@ fn a_lock_out_is_kept_unless_the_feed_lifts_it() {
     stage
         .harness
         .0
-        .site()
+        .state()
         .user_mut("U7001")
         .into_iter()
         .for_each(|user| (user.status, user.failed_logins) = ("F".into(), 5));
@@ -86,9 +86,9 @@ fn a_lock_out_is_kept_unless_the_feed_lifts_it() {
 fn lists_of_users_and_roles_are_read_past_64_rows() {
     let mut stage = stage::<Websydian>(&["roles: roles"], "");
     let roles: Vec<String> = (0..128).map(|n| format!("Role {n:03}")).collect();
-    roles.iter().for_each(|name| _ = stage.harness.0.site().add_role(name));
+    roles.iter().for_each(|name| _ = stage.harness.0.state().add_role(name));
     // With the two built-in users, the pipeline's one is the first of the third block.
-    (0..126).for_each(|n| _ = stage.harness.0.site().add_user(&format!("Other {n}")));
+    (0..126).for_each(|n| _ = stage.harness.0.state().add_user(&format!("Other {n}")));
     stage.load_rows([row(1, json!({"roles": roles}))]).exits(0);
     assert_eq!(stage.harness.roles_of("U7001"), roles);
     stage.lose_state();
@@ -99,10 +99,10 @@ fn lists_of_users_and_roles_are_read_past_64_rows() {
 fn a_delete_strips_roles_only_when_it_will_succeed() {
     let mut stage = stage::<Websydian>(&["roles: [\"'staff'\"]"], "leavers: delete");
     stage.load(&Person::first(3)).exits(0);
-    let creator = stage.harness.0.site().users.iter().find(|(_, user)| user.login == "U7002").unwrap().0.clone();
-    stage.harness.0.site().add_user("made by 7002").creator = creator;
+    let creator = stage.harness.0.state().users.iter().find(|(_, user)| user.login == "U7002").unwrap().0.clone();
+    stage.harness.0.state().add_user("made by 7002").creator = creator;
     stage.load(&Person::first(1)).exits(3).says("has created other users");
-    assert!(stage.harness.0.site().user("U7003").is_none());
+    assert!(stage.harness.0.state().user("U7003").is_none());
     assert_eq!(
         (stage.harness.roles_of("U7002"), stage.harness.user("U7002").status),
         (vec!["Staff".into()], "I".into())
@@ -125,7 +125,7 @@ fn a_rejected_row_leaves_no_user_behind() {
         &["roles: roles"],
         "max_lengths: { email: 30 }\nadopt: login\ncreate_roles: { Odd: { folder_list: Missing } }",
     );
-    stage.harness.0.site().cuts_text_at = Some(12);
+    stage.harness.0.state().cuts_text_at = Some(12);
     let rows: [Value; 7] = [
         json!({"password": "-hush"}),
         json!({"password": null}),
@@ -150,10 +150,10 @@ fn a_fetch_that_fails_is_never_taken_for_absence() {
     let (mut stage, people) = Stage::<Websydian>::loaded(2);
     let writes = stage.harness.writes();
     for function in ["User.BlockFetchByLogin", "CustomField.GetValue", "User.GetAuthorizedRolesByName"] {
-        stage.harness.0.site().broken_function = Some(function.into());
+        stage.harness.0.state().broken_function = Some(function.into());
         stage.load(&people).exits(1).says("event 2");
     }
-    stage.harness.0.site().broken_function = None;
+    stage.harness.0.state().broken_function = None;
     stage.sink += "mark_field: undefined";
     stage.load(&people).exits(1).says("define `undefined`");
     assert_eq!(stage.harness.writes(), writes);
@@ -164,7 +164,7 @@ fn a_role_is_restricted_even_if_the_reply_to_its_create_is_lost() {
     let mut stage = stage::<Websydian>(&["roles: [\"'Auditors'\"]"], AUDITORS);
     stage.harness.lose_reply(1);
     stage.load(&Person::first(1)).exits(0);
-    assert_eq!(stage.harness.0.site().roles.values().filter(|role| role.contains_key("IntranetOnly")).count(), 1);
+    assert_eq!(stage.harness.0.state().roles.values().filter(|role| role.contains_key("IntranetOnly")).count(), 1);
 }
 
 #[test]

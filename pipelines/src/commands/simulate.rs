@@ -22,7 +22,7 @@ pub async fn simulate(app: &App, system: &System) -> Result<Status> {
             served.until_stopped("protege", simulator.url(), simulator.server(), &keys).await
         }
         System::Genetec(options) => {
-            let simulator = rosterflow_sim_genetec::Simulator::start(options).map_err(cannot_start)?;
+            let simulator = rosterflow_sim_genetec::start(options).map_err(cannot_start)?;
             let defaults = rosterflow_sim_genetec::Options::default();
             let keys = [
                 ("username", options.username.clone()),
@@ -32,12 +32,12 @@ pub async fn simulate(app: &App, system: &System) -> Result<Status> {
             served.until_stopped("genetec", simulator.endpoint(), simulator.server(), &keys).await
         }
         System::Softexpert(options) => {
-            let simulator = rosterflow_sim_softexpert::Simulator::start(options).map_err(cannot_start)?;
+            let simulator = rosterflow_sim_softexpert::start(options).map_err(cannot_start)?;
             let keys = [("api_key", secret(&options.api_key, rosterflow_sim_softexpert::Options::default().api_key))];
             served.until_stopped("softexpert", simulator.endpoint(), simulator.server(), &keys).await
         }
         System::Websydian(options) => {
-            let simulator = rosterflow_sim_websydian::Simulator::start(options).map_err(cannot_start)?;
+            let simulator = rosterflow_sim_websydian::start(options).map_err(cannot_start)?;
             let token = secret(&options.token, rosterflow_sim_websydian::Options::default().token);
             let keys = [("site", options.site.to_string()), ("token", token)];
             served.until_stopped("websydian", simulator.endpoint(), simulator.server(), &keys).await

@@ -60,7 +60,7 @@ pub fn dependencies(changes: &[Change]) -> Dependencies {
     Dependencies(changes.iter().map(needs).collect())
 }
 
-/// The changes whose chain of managers leads back to themselves. Those that only wait on such a circle are not at fault.
+/// The changes whose chain of managers leads back to themselves, and not those that only wait on such a circle.
 pub fn in_circles(needs: &Dependencies) -> Vec<usize> {
     let is_own_ancestor = |&start: &usize| {
         let mut seen = HashSet::new();

@@ -3,14 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
-use parking_lot::Mutex;
 use percent_encoding::percent_decode_str;
-use rosterflow_sim_server::Traffic;
+use rosterflow_sim_server::Shared;
 use serde_json::{Value, json};
 
 use crate::directory::{Directory, Failure};
@@ -20,20 +18,18 @@ const LONGEST_URL: usize = 8192;
 
 pub struct Service {
     options: Options,
-    pub directory: Mutex<Directory>,
-    pub traffic: Mutex<Traffic>,
+    pub shared: Arc<Shared<Directory>>,
     in_flight: AtomicUsize,
 }
 
 impl Service {
     pub fn new(options: &Options) -> Self {
-        let (directory, traffic) = (Directory::new(options).into(), Traffic::new(options.faults.clone()).into());
-        Self { options: options.clone(), directory, traffic, in_flight: AtomicUsize::new(0) }
+        Self {
+            options: options.clone(),
+            shared: Shared::new(Directory::new(options), &options.faults),
+            in_flight: AtomicUsize::new(0),
+        }
     }
-}
-
-pub async fn show_state(State(service): State<Arc<Service>>) -> Response {
-    Json(&*service.directory.lock()).into_response()
 }
 
 pub async fn handle(State(service): State<Arc<Service>>, method: Method, uri: Uri, headers: HeaderMap) -> Response {
@@ -43,14 +39,14 @@ pub async fn handle(State(service): State<Arc<Service>>, method: Method, uri: Ur
         delay => tokio::time::sleep(std::time::Duration::from_millis(delay)).await,
     }
     service.in_flight.fetch_sub(1, Ordering::Relaxed);
-    service.traffic.lock().serve(method != Method::GET, || {
+    service.shared.traffic.lock().serve(method != Method::GET, || {
         if let Some(status) = refusal(&service.options, &method, &uri, &headers) {
             return status.into_response();
         }
         if headers.get(header::ACCEPT).is_none_or(|accept| accept != "text/json") {
             return ([(header::CONTENT_TYPE, "text/xml")], "<rsp status=\"ok\"/>").into_response();
         }
-        let mut directory = service.directory.lock();
+        let mut directory = service.shared.state.lock();
         if directory.refused_in_url.as_ref().is_some_and(|refused| uri.to_string().contains(refused)) {
             return StatusCode::BAD_REQUEST.into_response();
         }

@@ -5,6 +5,7 @@
 mod certificate;
 mod connection;
 mod faults;
+mod running;
 mod server;
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -12,6 +13,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 pub use certificate::Certificate;
 pub use connection::hang_up;
 pub use faults::{Faults, Traffic};
+pub use running::{Running, Shared};
 pub use server::Server;
 
 /// Where and how a simulator listens. The default is plain HTTP on a free loopback port.

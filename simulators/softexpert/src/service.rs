@@ -4,13 +4,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use parking_lot::Mutex;
-use rosterflow_sim_server::Traffic;
+use rosterflow_sim_server::Shared;
 
 use crate::request::Part;
 use crate::suite::{Failure, Suite};
@@ -18,8 +17,7 @@ use crate::{Options, operations};
 
 pub struct Service {
     options: Options,
-    pub suite: Mutex<Suite>,
-    pub traffic: Mutex<Traffic>,
+    pub shared: Arc<Shared<Suite>>,
     /// When the requests of the last second came.
     recent: Mutex<VecDeque<Instant>>,
 }
@@ -32,8 +30,7 @@ impl Service {
             keeps_password: options.keeps_password,
             ..Suite::default()
         };
-        let traffic = Traffic::new(options.faults.clone()).into();
-        Self { options: options.clone(), suite: suite.into(), traffic, recent: Mutex::default() }
+        Self { options: options.clone(), shared: Shared::new(suite, &options.faults), recent: Mutex::default() }
     }
 
     fn admits(&self, headers: &HeaderMap) -> bool {
@@ -50,7 +47,7 @@ impl Service {
         }
         let is_full = recent.len() >= self.options.rate_limit;
         recent.extend((!is_full).then(Instant::now));
-        self.suite.lock().throttled += u64::from(is_full);
+        self.shared.state.lock().throttled += u64::from(is_full);
         is_full
     }
 
@@ -62,7 +59,7 @@ impl Service {
         if action != format!("{namespace}#{name}") {
             return Err("The SOAPAction does not name the operation".into());
         }
-        let mut suite = self.suite.lock();
+        let mut suite = self.shared.state.lock();
         *suite.calls.entry(name.into()).or_default() += 1;
         let (own, status, code, detail) = match operations::call(&mut suite, request) {
             Ok(own) => (own, "SUCCESS", 1, "Operação realizada com sucesso"),
@@ -73,10 +70,6 @@ impl Service {
     }
 }
 
-pub async fn show_state(State(service): State<Arc<Service>>) -> Response {
-    Json(&*service.suite.lock()).into_response()
-}
-
 pub async fn handle(State(service): State<Arc<Service>>, uri: Uri, headers: HeaderMap, body: String) -> Response {
     let text = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
     let namespace = match uri.path().trim_start_matches("/apigateway") {
@@ -84,7 +77,7 @@ pub async fn handle(State(service): State<Arc<Service>>, uri: Uri, headers: Head
         "/se/ws/gn_ws.php" => "urn:generic",
         _ => return StatusCode::NOT_FOUND.into_response(),
     };
-    service.traffic.lock().serve(!text("soapaction").ends_with("#getUserData"), || {
+    service.shared.traffic.lock().serve(!text("soapaction").ends_with("#getUserData"), || {
         if !service.admits(&headers) {
             return (StatusCode::UNAUTHORIZED, "Valid GatewayJWT not found").into_response();
         }

@@ -11,9 +11,7 @@ mod wire;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::routing::get;
-use parking_lot::MutexGuard;
-use rosterflow_sim_server::{Faults, Listen, Server, Traffic};
+use rosterflow_sim_server::{Faults, Listen, Running};
 
 use service::Service;
 pub use site::{Record, Site, User};
@@ -64,34 +62,10 @@ impl Default for Options {
 }
 
 /// A running simulator. It stops when dropped.
-pub struct Simulator {
-    server: Server,
-    service: Arc<Service>,
-}
+pub type Simulator = Running<Site>;
 
-impl Simulator {
-    pub fn start(options: &Options) -> std::io::Result<Self> {
-        let service = Arc::new(Service::new(options));
-        let router = Router::new().route("/_sim/state", get(service::show_state)).fallback(service::handle);
-        Ok(Self { server: Server::start(&options.listen, router.with_state(service.clone()))?, service })
-    }
-
-    /// The value for a sink's `endpoint`.
-    pub fn endpoint(&self) -> String {
-        format!("{}/express30/service/rosterflow", self.server.url())
-    }
-
-    pub fn server(&self) -> &Server {
-        &self.server
-    }
-
-    /// What is stored, to look at or to change. Requests wait while it is held.
-    pub fn site(&self) -> MutexGuard<'_, Site> {
-        self.service.site.lock()
-    }
-
-    /// The request counts, and the faults to come. Requests wait while it is held.
-    pub fn traffic(&self) -> MutexGuard<'_, Traffic> {
-        self.service.traffic.lock()
-    }
+pub fn start(options: &Options) -> std::io::Result<Simulator> {
+    let service = Arc::new(Service::new(options));
+    let router = Router::new().fallback(service::handle).with_state(service.clone());
+    Running::start(&options.listen, "/express30/service/rosterflow", service.shared.clone(), router)
 }

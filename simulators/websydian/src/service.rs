@@ -2,30 +2,23 @@
 
 use std::sync::Arc;
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
-use parking_lot::Mutex;
-use rosterflow_sim_server::Traffic;
+use rosterflow_sim_server::Shared;
 
 use crate::site::Site;
 use crate::{Options, functions, wire};
 
 pub struct Service {
     options: Options,
-    pub site: Mutex<Site>,
-    pub traffic: Mutex<Traffic>,
+    pub shared: Arc<Shared<Site>>,
 }
 
 impl Service {
     pub fn new(options: &Options) -> Self {
-        Self {
-            options: options.clone(),
-            site: Site::new(options).into(),
-            traffic: Traffic::new(options.faults.clone()).into(),
-        }
+        Self { options: options.clone(), shared: Shared::new(Site::new(options), &options.faults) }
     }
 
     fn admits(&self, headers: &HeaderMap) -> bool {
@@ -36,10 +29,6 @@ impl Service {
     }
 }
 
-pub async fn show_state(State(service): State<Arc<Service>>) -> Response {
-    Json(&*service.site.lock()).into_response()
-}
-
 pub async fn handle(State(service): State<Arc<Service>>, headers: HeaderMap, body: String) -> Response {
     if !service.admits(&headers) {
         return StatusCode::UNAUTHORIZED.into_response();
@@ -48,11 +37,11 @@ pub async fn handle(State(service): State<Arc<Service>>, headers: HeaderMap, bod
         Ok(call) => call,
         Err(why) => return (StatusCode::BAD_REQUEST, why).into_response(),
     };
-    service.traffic.lock().serve(!functions::only_reads(&function), || {
+    service.shared.traffic.lock().serve(!functions::only_reads(&function), || {
         if inputs.get("Position") == "N" {
             return (StatusCode::BAD_REQUEST, "no cursor lasts from one request to the next").into_response();
         }
-        match functions::call(&mut service.site.lock(), &function, &inputs) {
+        match functions::call(&mut service.shared.state.lock(), &function, &inputs) {
             Some(outcome) => {
                 ([(header::CONTENT_TYPE, "text/xml; charset=utf-8")], wire::reply(&outcome)).into_response()
             }

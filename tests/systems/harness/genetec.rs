@@ -11,12 +11,12 @@ pub struct Genetec(pub Simulator);
 impl Genetec {
     #[track_caller]
     pub fn entity(&self, name: &str) -> Entity {
-        self.0.directory().named(name).unwrap_or_else(|| panic!("there is no {name}")).clone()
+        self.0.state().named(name).unwrap_or_else(|| panic!("there is no {name}")).clone()
     }
 
     pub fn groups_of(&self, name: &str) -> Vec<String> {
         let groups = self.entity(name).groups;
-        self.0.directory().names(&groups)
+        self.0.state().names(&groups)
     }
 
     /// The sink's YAML up to its fields.
@@ -45,7 +45,7 @@ impl Harness for Genetec {
             custom_fields: vec!["Cost centre".into(), "Owner".into()],
             ..Options::default()
         };
-        Self(Simulator::start(&options).unwrap())
+        Self(rosterflow_sim_genetec::start(&options).unwrap())
     }
 
     fn program(&self) -> PathBuf {
@@ -63,17 +63,17 @@ impl Harness for Genetec {
             enabled: user.text("UserStatus") == "Activated",
             unmapped: user.text("FirstName").into(),
         };
-        let directory = self.0.directory();
+        let directory = self.0.state();
         assert_eq!(directory.activated_without_password, 0);
         directory.entities.values().filter(|entity| entity.kind == Kind::User).map(record).collect()
     }
 
     fn add_stranger(&mut self, person: &Person) {
-        self.0.directory().add(Kind::User, &person.login).set("LastName", &*person.name);
+        self.0.state().add(Kind::User, &person.login).set("LastName", &*person.name);
     }
 
     fn set_unmapped(&mut self, login: &str, text: &str) {
-        self.0.directory().named_mut(login).unwrap().set("FirstName", text);
+        self.0.state().named_mut(login).unwrap().set("FirstName", text);
     }
 
     fn writes(&self) -> u64 {

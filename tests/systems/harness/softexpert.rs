@@ -10,11 +10,11 @@ pub struct SoftExpert(pub Simulator);
 impl SoftExpert {
     #[track_caller]
     pub fn user(&self, id: u32) -> User {
-        self.0.suite().users[&id.to_string()].clone()
+        self.0.state().users[&id.to_string()].clone()
     }
 
     pub fn calls(&self, operation: &str) -> u64 {
-        self.0.suite().calls.get(operation).copied().unwrap_or(0)
+        self.0.state().calls.get(operation).copied().unwrap_or(0)
     }
 }
 
@@ -24,8 +24,12 @@ impl Harness for SoftExpert {
 
     fn start(_: &Path) -> Self {
         Self(
-            Simulator::start(&Options { rate_limit: 100_000, api_key: "key-hush".into(), ..Options::default() })
-                .unwrap(),
+            rosterflow_sim_softexpert::start(&Options {
+                rate_limit: 100_000,
+                api_key: "key-hush".into(),
+                ..Options::default()
+            })
+            .unwrap(),
         )
     }
 
@@ -59,16 +63,16 @@ fields:
             enabled: user.active && !user.blocked,
             unmapped: user.details.get("UserPhone").cloned().unwrap_or_default(),
         };
-        self.0.suite().users.values().map(record).collect()
+        self.0.state().users.values().map(record).collect()
     }
 
     fn add_stranger(&mut self, person: &Person) {
         let user = User { login: person.login.clone(), name: person.name.clone(), active: true, ..User::default() };
-        self.0.suite().users.insert(person.id.to_string(), user);
+        self.0.state().users.insert(person.id.to_string(), user);
     }
 
     fn set_unmapped(&mut self, login: &str, text: &str) {
-        let mut suite = self.0.suite();
+        let mut suite = self.0.state();
         suite
             .users
             .values_mut()

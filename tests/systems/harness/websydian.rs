@@ -15,12 +15,12 @@ pub struct Websydian(pub Simulator);
 impl Websydian {
     #[track_caller]
     pub fn user(&self, login: &str) -> User {
-        self.0.site().user(login).unwrap_or_else(|| panic!("there is no {login}")).clone()
+        self.0.state().user(login).unwrap_or_else(|| panic!("there is no {login}")).clone()
     }
 
     pub fn roles_of(&self, login: &str) -> Vec<String> {
         let user = self.user(login);
-        self.0.site().role_names(&user)
+        self.0.state().role_names(&user)
     }
 }
 
@@ -29,7 +29,7 @@ impl Harness for Websydian {
         let (custom_fields, folder_lists) =
             (vec!["note".into(), "branch".into()], vec!["Default".into(), "Wide".into()]);
         Self(
-            Simulator::start(&Options {
+            rosterflow_sim_websydian::start(&Options {
                 custom_fields,
                 folder_lists,
                 password: "caller-hush".into(),
@@ -57,16 +57,16 @@ impl Harness for Websydian {
             enabled: user.status != "I",
             unmapped: user.folder_list.strip_prefix("list ").unwrap_or_default().into(),
         };
-        self.0.site().users.values().map(record).collect()
+        self.0.state().users.values().map(record).collect()
     }
 
     fn add_stranger(&mut self, person: &Person) {
-        self.0.site().add_user(&person.login).full_name = person.name.clone();
+        self.0.state().add_user(&person.login).full_name = person.name.clone();
     }
 
     /// The folder list, because an update that did not merge would erase it.
     fn set_unmapped(&mut self, login: &str, text: &str) {
-        let mut site = self.0.site();
+        let mut site = self.0.state();
         site.folder_lists.insert(format!("list {text}"), text.into());
         site.user_mut(login).unwrap().folder_list = format!("list {text}");
     }
@@ -126,8 +126,8 @@ impl Harness for WebsydianFiles {
     /// Each file is run twice, as it would be by a job that died just before it noted the first time.
     fn after_command(&mut self) {
         for xml in self.outbox.take() {
-            self.abandoned.extend(self.site.0.site().run_file(&xml).unwrap());
-            self.site.0.site().run_file(&xml).unwrap();
+            self.abandoned.extend(self.site.0.state().run_file(&xml).unwrap());
+            self.site.0.state().run_file(&xml).unwrap();
         }
     }
 }

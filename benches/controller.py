@@ -45,10 +45,13 @@ class Controller:
         self.connection = self.connect()
 
     def connect(self) -> http.client.HTTPSConnection:
-        context = ssl.create_default_context(cadata=ssl.get_server_certificate(("127.0.0.1", self.port)))
-        context.check_hostname = False
-        if hashlib.sha256(context.get_ca_certs(True)[0]).hexdigest() != self.fingerprint.replace(":", "").lower():
+        certificate = ssl.get_server_certificate(("127.0.0.1", self.port))
+        if hashlib.sha256(ssl.PEM_cert_to_DER_cert(certificate)).digest() != bytes.fromhex(
+            self.fingerprint.replace(":", "")
+        ):
             raise SystemExit("something other than the simulator answered")
+        context = ssl.create_default_context(cadata=certificate)
+        context.check_hostname = False
         return http.client.HTTPSConnection("127.0.0.1", self.port, context=context)
 
     def request(self, method: str, path: str, body: str | None = None) -> str:

@@ -1,3 +1,4 @@
+# mypy: disable-error-code="import-untyped, import-not-found"
 """Baselines that only read a feed, sort it and write it out.
 
 sort_baseline.py duckdb FEED.csv OUT            as `baseline.py duckdb`, but from CSV

@@ -183,8 +183,9 @@ impl Deduping {
     }
 }
 
+/// A carried cell is a gap too: only the earlier event that gave it writes it.
 fn is_partial(batch: &Batch, row: usize) -> bool {
-    let has_gap = (0..batch.records().num_columns()).any(|column| batch.presence(row, column) == Presence::Absent);
+    let has_gap = (0..batch.records().num_columns()).any(|column| batch.presence(row, column) != Presence::Given);
     has_gap && batch.is_live(row) && batch.fault(row).is_none()
 }
 

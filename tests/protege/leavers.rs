@@ -169,3 +169,14 @@ fn conflicting_duplicates_turn_a_person_off_only_if_all_of_them_do() {
     site.feed(&staff).run().assert_code(3).assert_json(json!({"rejected": 4}));
     assert_eq!(site.disabled(), [2]);
 }
+
+#[test]
+fn a_snapshot_of_nothing_but_a_footer_makes_no_leavers() {
+    let site = Site::new().set("unreadable_keys", "ignore");
+    site.load(&people(1..=2));
+    site.scratch.write("staff.csv", format!("{}\n,0 rows,,,,,,,,\n", super::site::HEADER));
+    site.command("run", &["--json", "--allow-mass-change"])
+        .assert_code(3)
+        .assert_doors(json!({"withheld": ["1", "2"]}));
+    site.assert_no_writes();
+}

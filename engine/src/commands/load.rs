@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::row::{RowConverter, SortField};
 use futures::StreamExt;
 use rosterflow_core::plugin::{Feed, Source};
-use rosterflow_core::stream::{Completeness, Item, ItemStream, Keyed};
+use rosterflow_core::stream::{Batch, Completeness, Item, ItemStream, Keyed};
 use rosterflow_core::text::count;
 use rosterflow_core::{Error, Result};
 use sha2::{Digest, Sha256};
@@ -26,6 +26,9 @@ pub(super) struct Reader {
     /// Set once the source has ended.
     pub completeness: Option<Completeness>,
     items: ItemStream,
+    /// A file of changes, kept until its end, since a partial event builds on any earlier one for its person.
+    held: Vec<Batch>,
+    held_rows: u64,
     expected: Option<u64>,
     run: Arc<Run>,
 }
@@ -34,11 +37,11 @@ impl Reader {
     pub async fn open(run: &Arc<Run>, source: Box<dyn Source>, flow: Flow) -> Result<Self> {
         let expected = source.expected_rows();
         let items = source.read(flow.reading(run)).await?;
-        Ok(Self { flow, completeness: None, items, expected, run: run.clone() })
+        Ok(Self { flow, completeness: None, items, held: Vec::new(), held_rows: 0, expected, run: run.clone() })
     }
 
     /// The next rows, which may be none; `None` at the end. `peek` sees each batch as the source gives it.
-    pub async fn next(&mut self, peek: impl FnOnce(&rosterflow_core::stream::Batch)) -> Result<Option<Vec<Keyed>>> {
+    pub async fn next(&mut self, peek: impl FnOnce(&Batch)) -> Result<Option<Vec<Keyed>>> {
         if self.completeness.is_some() {
             return Ok(None);
         }
@@ -46,7 +49,7 @@ impl Reader {
         let ready = match item.transpose()? {
             Some(Item::Rows(batch)) => {
                 peek(&batch);
-                self.flow.push(batch, &self.run).await?
+                self.take(batch).await?
             }
             Some(Item::Unreadable { origin, reason }) => {
                 self.flow.unreadable(origin, reason, &self.run);
@@ -60,13 +63,34 @@ impl Reader {
                     .await?
             }
         };
-        self.run.observer().reading(self.flow.tally.read, self.expected);
+        self.run.observer().reading(self.flow.tally.read + self.held_rows, self.expected);
         Ok(Some(ready))
+    }
+
+    async fn take(&mut self, batch: Batch) -> Result<Vec<Keyed>> {
+        if self.run.settings.feed == Feed::Snapshot || self.run.is_stream() {
+            return self.flow.push(batch, &self.run).await;
+        }
+        self.held_rows += batch.len() as u64;
+        self.held.push(batch);
+        Ok(Vec::new())
     }
 
     async fn end(&mut self, completeness: Completeness) -> Result<Vec<Keyed>> {
         self.completeness = Some(completeness);
-        self.flow.flush(&self.run).await
+        self.held_rows = 0;
+        let mut held = std::mem::take(&mut self.held);
+        let has_gaps =
+            |batch: &Batch| (0..batch.records().num_columns()).any(|column| batch.column(column).presence.is_some());
+        if held.iter().any(has_gaps) {
+            held = vec![self.flow.join(held)?];
+        }
+        let mut ready = Vec::new();
+        for batch in held {
+            ready.extend(self.flow.push(batch, &self.run).await?);
+        }
+        ready.extend(self.flow.flush(&self.run).await?);
+        Ok(ready)
     }
 
     pub fn incomplete(&self) -> Option<String> {
@@ -85,6 +109,9 @@ impl Reader {
                  `unreadable_keys: ignore`",
                     count(tally.unreadable_keys, "rejected row has", "rejected rows have")
                 ))
+            }
+            None if tally.keyed == 0 => {
+                Absence::Withheld("no row has a key, so the snapshot lists nobody; check the export".to_owned())
             }
             None => Absence::Leaver,
         }

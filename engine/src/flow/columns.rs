@@ -2,7 +2,7 @@
 
 use arrow::datatypes::SchemaRef;
 use rosterflow_core::config::Problem;
-use rosterflow_core::plugin::{Severity, Source};
+use rosterflow_core::plugin::{Feed, Severity, Source};
 use rosterflow_core::{Error, Result};
 
 use super::{Flow, Recipe};
@@ -31,26 +31,29 @@ fn missing_column(problem: &Problem) -> Option<String> {
 
 async fn look(source: &mut dyn Source, recipe: &Recipe, may_wait: bool) -> Result<SchemaRef> {
     let mut schema = source.schema().await?;
-    while source.is_endless()
+    while (source.is_endless() || recipe.settings.feed == Feed::Changes)
         && let Err(error) = Flow::bind(recipe, schema.clone()).await
         && error.problems().iter().any(is_missing_column)
     {
         let missing: Vec<String> = error.problems().iter().filter_map(missing_column).collect();
         let is_otherwise_sound = missing.len() == error.problems().len();
         let Some(wider) = source.widen(&missing, may_wait && is_otherwise_sound).await? else {
+            if !source.is_endless() {
+                return Err(with_remedy(&error, "if it is a JSON key that today's events leave out"));
+            }
             let warnings = source.findings().into_iter().filter(|finding| finding.severity == Severity::Warning);
             warnings.for_each(|finding| tracing::warn!("{}", finding.message));
-            return Err(with_remedy(&error));
+            return Err(with_remedy(&error, "if messages will bring it later"));
         };
         schema = wider;
     }
     Ok(schema)
 }
 
-fn with_remedy(error: &Error) -> Error {
+fn with_remedy(error: &Error, when: &str) -> Error {
     let mut problems = error.problems().to_vec();
     for problem in problems.iter_mut().filter(|problem| is_missing_column(problem)) {
-        problem.message += " (if messages will bring it later, list it under the source's `columns`)";
+        problem.message += &format!(" ({when}, list it under the source's `columns`)");
     }
     problems.into()
 }

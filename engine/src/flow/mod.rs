@@ -53,6 +53,8 @@ pub(crate) struct Tally {
     pub read: u64,
     filtered: u64,
     superseded: u64,
+    /// Rows that name a person, whatever becomes of them.
+    pub keyed: u64,
     /// Rejected rows that could be anyone.
     pub unreadable_keys: u64,
     /// The rows since the last round that no sink will see.
@@ -185,7 +187,7 @@ impl Flow {
         Ok(batch)
     }
 
-    /// Joins the batches of a stream's round, so that events for one person meet.
+    /// Joins the batches of a round, so that events for one person meet.
     pub fn join(&self, batches: Vec<Batch>) -> Result<Batch> {
         let batches: Vec<Batch> = batches.into_iter().map(|batch| self.trim(batch)).collect::<Result<_>>()?;
         Batch::concat(&batches.first().map_or(self.source_schema.clone(), |first| first.records().schema()), &batches)
@@ -241,6 +243,7 @@ impl Flow {
     fn find_keys(&mut self, rows: Batch, run: &Run) -> Keyed {
         let (mut keys, failures) = to_keys(rows.records().column(self.key));
         if rows.is_plain() && failures.is_empty() {
+            self.tally.keyed += rows.len() as u64;
             return Keyed { keys, rows };
         }
         let absent: Vec<usize> =
@@ -251,6 +254,7 @@ impl Flow {
         let tally = &mut self.tally;
         for row in 0..rows.len() {
             let (has_key, standing) = (keys.as_array().is_valid(row), rows.standing(row));
+            tally.keyed += u64::from(has_key);
             let matters = rows.is_live(row) || rows.operation(row) == Operation::Delete;
             let key_fault =
                 || Fault::new(key_name, failures.remove(&row).unwrap_or_else(|| "the row has no key".to_owned()));

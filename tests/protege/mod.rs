@@ -1,6 +1,7 @@
 //! The real binary against a simulated Protege WX controller.
 
 mod adoption;
+mod changes;
 mod commands;
 mod connection;
 mod crashes;

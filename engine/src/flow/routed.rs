@@ -26,6 +26,15 @@ struct RoutedRow {
     sites: Option<Vec<usize>>,
 }
 
+impl RoutedRow {
+    /// Whether this row was kept from the sink, or from one of these sites.
+    fn is_elsewhere_than(&self, sites: Option<&[usize]>) -> bool {
+        let misses_one = |(own, sites): (&Vec<usize>, &[usize])| sites.iter().any(|site| !own.contains(site));
+        self.events.iter().any(|(_, event)| event.says == Says::Filtered)
+            || self.sites.as_ref().zip(sites).is_some_and(misses_one)
+    }
+}
+
 impl Routed {
     /// The sites that any row names.
     pub fn sites(&self) -> impl Iterator<Item = usize> {
@@ -80,8 +89,6 @@ impl Grouping {
                 zone == 0
                     || sites.as_ref().is_none_or(|sites| sites.iter().any(|&site| branch.site_zones[site] == zone))
             };
-            let zones = mapped.by_zone.iter().enumerate().filter(|(zone, _)| is_needed(*zone));
-            let events = zones.map(|(zone, keyed)| (zone, event(keyed, row, &fields))).collect();
             let place = *self.places.entry(key.into_owned()).or_insert_with_key(|key| {
                 self.people.push(Routed {
                     key: key.clone(),
@@ -90,7 +97,11 @@ impl Grouping {
                 });
                 self.people.len() - 1
             });
-            self.people[place].rows.push(RoutedRow { events, sites });
+            let rows = &mut self.people[place].rows;
+            let arrives = rows.last().is_some_and(|previous| previous.is_elsewhere_than(sites.as_deref()));
+            let zones = mapped.by_zone.iter().enumerate().filter(|(zone, _)| is_needed(*zone));
+            let events = zones.map(|(zone, keyed)| (zone, event(keyed, row, &fields, arrives))).collect();
+            rows.push(RoutedRow { events, sites });
         }
     }
 
@@ -99,14 +110,19 @@ impl Grouping {
     }
 }
 
-fn event(keyed: &Keyed, row: usize, columns: &[(usize, &Field)]) -> Event {
+/// `arrives` says that the person's previous row did not reach the target, so this one must bring its values.
+fn event(keyed: &Keyed, row: usize, columns: &[(usize, &Field)], arrives: bool) -> Event {
     let rows = &keyed.rows;
     let says = match (rows.operation(row), rows.standing(row)) {
         (Operation::Delete, _) => Says::Delete,
         (_, Standing::Filtered) => Says::Filtered,
         (_, standing) => {
-            // A carried cell is left to the event that gave it, which may yet be rejected.
-            let given = columns.iter().filter(|(column, _)| rows.presence(row, *column) == Presence::Given);
+            let given = columns.iter().filter(|(column, _)| match rows.presence(row, *column) {
+                Presence::Given => true,
+                // Otherwise it is left to the event that gave it, which may yet be rejected.
+                Presence::Carried => arrives,
+                Presence::Absent => false,
+            });
             let fields: Fields = given
                 .map(|(column, field)| (field.name.into(), field_value(field, rows.records().column(*column), row)))
                 .collect();

@@ -7,7 +7,7 @@ use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use super::survey::describe_copies;
 use super::{Goal, Lane, Person, Rules};
 use crate::logic::diff::fill_hidden;
-use crate::logic::event::{Event, blame, mute_outdated};
+use crate::logic::event::{Event, Whereabouts, blame, mute_outdated, readmit};
 use crate::logic::wish::Wish;
 use crate::report::Skipped;
 
@@ -40,6 +40,14 @@ impl Lane {
         let wish = match &mut person.goal {
             Goal::Rows { events, .. } => {
                 person.version = mute_outdated(events, person.memory.version.as_ref());
+                if !self.rules.maps_status() {
+                    let at = match (person.memory.left, person.memory.filtered_out) {
+                        (false, _) => Whereabouts::Here,
+                        (true, true) => Whereabouts::FilteredOut,
+                        (true, false) => Whereabouts::Left,
+                    };
+                    person.filtered_out = Some(readmit(events, at) == Whereabouts::FilteredOut);
+                }
                 Wish::of(events, access)
             }
             Goal::Wish(wish) => wish.clone(),
@@ -63,7 +71,7 @@ impl Lane {
         person.in_flight = None;
         let blamed = if let Goal::Rows { events, .. } = &mut person.goal { blame(events, &fault) } else { None };
         if blamed.is_none() {
-            person.refusals += 1;
+            person.refusals = person.refusals.saturating_add(1);
         }
         let key = person.key.clone();
         let origin = match (blamed, &person.goal) {

@@ -78,6 +78,7 @@ impl Scribe<'_> {
             written: owned.and_then(|stored| self.written(old, stored, write.map(|(change, _)| change))),
             in_doubt: false,
             left,
+            filtered_out: left && person.filtered_out.unwrap_or(old.filtered_out),
             wanted,
             version: person.version.clone().or_else(|| old.version.clone()),
         }
@@ -176,6 +177,7 @@ impl Book<'_> {
             let mut claim = Memory { gone: false, in_doubt: true, key: person.key.clone(), ..person.memory.clone() };
             claim.id = attempt.id.clone().or(claim.id);
             claim.left |= step.as_leaver;
+            claim.filtered_out |= step.as_leaver && person.filtered_out == Some(true);
             memory_rows.add(self.lane, &claim, time)?;
             let number = run.next_journal_number();
             numbers.push((attempt.change, number));

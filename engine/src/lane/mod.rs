@@ -18,7 +18,7 @@ use jiff::tz::TimeZone;
 pub(crate) use listing::describe_entry;
 pub(crate) use restore::Undoing;
 use rosterflow_core::plugin::{Abilities, Finding, Leavers, Target};
-use rosterflow_core::{Error, ErrorKind, Field, Result};
+use rosterflow_core::{Error, ErrorKind, Field, Result, Role};
 pub(crate) use round::{Absence, Goal, Person, Round};
 use tokio::sync::Semaphore;
 
@@ -80,6 +80,12 @@ struct View {
 impl Rules {
     fn access(&self) -> Access {
         Access { declared: self.declared, now: self.zone.to_datetime(Timestamp::now()) }
+    }
+
+    /// Whether a mapped field can turn a person off, and so may have done in a row that was filtered out.
+    fn maps_status(&self) -> bool {
+        let is_status = |field: &&Field| matches!(field.role, Role::Disabled | Role::Blocked | Role::Expiry);
+        self.declared.iter().filter(is_status).any(|field| self.is_mapped(field.name))
     }
 
     fn is_mapped(&self, field: &str) -> bool {

@@ -71,6 +71,8 @@ pub(crate) struct Person {
     pub stored: Option<Stored>,
     pub(super) memory: Memory,
     pub(super) wish: Wish,
+    /// After their rows, only a filter keeps them out. `None` if the round does not say.
+    pub(super) filtered_out: Option<bool>,
     pub(super) version: Option<Version>,
     pub(super) progress: Progress,
     /// How often the target has refused what was left after the rows had been rejected.
@@ -133,6 +135,7 @@ impl Person {
             stored: None,
             memory: Memory::default(),
             wish: Wish::default(),
+            filtered_out: None,
             version: None,
             progress: Progress::Pending,
             refusals: 0,

@@ -112,6 +112,32 @@ pub(crate) fn mute_outdated(events: &mut [Event], applied: Option<&Version>) -> 
     newest
 }
 
+/// Whether a person is at a target, and if not, why.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum Whereabouts {
+    Here,
+    /// Only a filter keeps them out.
+    FilteredOut,
+    Left,
+}
+
+/// Follows a person through their events, where the filters are all that says who has access. An event that passes
+/// the filters then counts as whole for someone whom only they kept out. Returns where the person ends up.
+pub(crate) fn readmit(events: &mut [Event], mut at: Whereabouts) -> Whereabouts {
+    for event in events.iter_mut().filter(|event| !event.muted) {
+        match &mut event.says {
+            Says::Delete => at = Whereabouts::Left,
+            Says::Filtered if at == Whereabouts::Here => at = Whereabouts::FilteredOut,
+            Says::Upsert { whole, decided: true, .. } if !event.rejected && (*whole || at != Whereabouts::Left) => {
+                *whole |= at == Whereabouts::FilteredOut;
+                at = Whereabouts::Here;
+            }
+            _ => {}
+        }
+    }
+    at
+}
+
 /// Rejects the row that is most likely behind a refusal: the last to give the field. Returns its origin.
 pub(crate) fn blame(events: &mut [Event], fault: &Fault) -> Option<Origin> {
     let field = fault.field.as_deref().and_then(|path| path.split(['.', '[']).next()).unwrap_or_default();

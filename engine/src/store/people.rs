@@ -40,6 +40,9 @@ pub(crate) struct Memory {
     pub in_doubt: bool,
     /// This pipeline turned the person off as a leaver, so it turns them on again if they return.
     pub left: bool,
+    /// They left only by a filter, so passing it again is enough to return.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub filtered_out: bool,
     /// What a stream has asked for so far.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wanted: Option<Wish>,

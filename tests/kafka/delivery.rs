@@ -77,6 +77,17 @@ fn drift_is_repaired_at_the_next_refresh() {
 }
 
 #[test]
+fn a_repair_does_not_enable_someone_who_was_disabled_in_place_of_an_end_date() {
+    let rig = Rig::new(1).set("sinks.doors.fields", json!({"last_name": "name", "expiry_date": "ends"}));
+    for (ends, code, active) in [("2090-01-01", 0, vec![1]), ("1999-01-01", 3, vec![]), ("2091-01-01", 0, vec![1])] {
+        rig.topic.produce([("1".to_owned(), Some(json!({"id": 1, "name": "Ana", "ends": ends}).to_string()))]);
+        rig.catch_up().assert_code(code);
+        rig.catch_up().assert_success();
+        assert_eq!(rig.active(), active, "after {ends}");
+    }
+}
+
+#[test]
 fn the_guards_window_outlasts_a_restart_and_nothing_is_committed_past_it() {
     let rig = Rig::new(1);
     rig.hire(1..=20);

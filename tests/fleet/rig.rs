@@ -14,7 +14,13 @@ const STRANGERS: [u32; 3] = [1001, 1004, 1030];
 
 pub enum Store {
     Sqlite,
-    Postgres(Postgres),
+    Postgres(Box<Postgres>),
+}
+
+impl Store {
+    pub fn postgres() -> Self {
+        Self::Postgres(Postgres::start().into())
+    }
 }
 
 pub struct Rig {

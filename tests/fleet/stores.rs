@@ -13,7 +13,7 @@ macro_rules! with_each_store {
             $(#[test] fn $test() { super::$test(super::Store::Sqlite) })*
         }
         mod postgres {
-            $(#[test] fn $test() { super::$test(super::Store::Postgres(super::Postgres::start())) })*
+            $(#[test] fn $test() { super::$test(super::Store::postgres()) })*
         }
     };
 }
@@ -100,8 +100,9 @@ fn a_lock_is_never_taken_from_a_live_holder_and_dies_with_it(store: Store) {
     let mut holder = rig.feed(&staff(1..=3)).scratch.spawn(&["run", "pipeline.yaml"]);
     holder.wait_until("its write", || arrived.try_recv().is_ok());
     holder.signal(Signal::Stop);
-    drop(open);
     rig.load(&staff(1..=4)).assert_code(1).assert_says("holds its lock");
+    // Not sooner: on a busy machine the holder can finish before the signal has stopped all its threads.
+    drop(open);
     assert!(!rig.active()[0].contains(&4));
 
     holder.stop(Signal::Kill);

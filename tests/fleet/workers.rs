@@ -19,7 +19,7 @@ struct Group {
 
 impl Group {
     fn new(topic: Topic, sites: u32, people: u32) -> Self {
-        let rig = Rig::new(sites as usize, Store::Postgres(Postgres::start())).reading(&topic);
+        let rig = Rig::new(sites as usize, Store::postgres()).reading(&topic);
         Self { rig, topic, roster: Roster::new(people, sites) }
     }
 

@@ -10,6 +10,7 @@ use rosterflow_core::stream::{Batch, Fault, Presence};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Result, Role};
 
+use super::repeats;
 use crate::encode::{CENTURY, is_filled};
 use crate::fields::{self, List, Slot};
 use crate::rules::{self, IdRange, LongNames, NAME_UNITS};
@@ -28,7 +29,7 @@ pub(super) struct Checks {
 }
 
 impl Checks {
-    /// Rejects the rows that a controller could not hold, and cuts long texts if that was asked for.
+    /// Rejects the rows that a controller could not hold, drops repeated list entries, and cuts long texts if asked to.
     pub fn apply(&self, mut rows: Batch) -> Result<Batch> {
         let schema = rows.records().schema();
         let mut columns = Vec::with_capacity(schema.fields().len());
@@ -40,7 +41,12 @@ impl Checks {
                 }
             }
             let faults = match (fields::slot(name), column.values.as_list_opt()) {
-                (Some(Slot::List(list)), Some(lists)) => self.list(name, list, lists),
+                (Some(Slot::List(list)), Some(lists)) => {
+                    let lists = repeats::remove(lists)?;
+                    let faults = self.list(name, list, &lists)?;
+                    column.values = Arc::new(lists);
+                    faults
+                }
                 (Some(slot), _) => {
                     let faults = self.cells(slot, &mut column.values);
                     faults.into_iter().map(|(row, reason)| (row, Fault::new(name, reason))).collect()
@@ -97,10 +103,10 @@ impl Checks {
         faults
     }
 
-    fn list(&self, name: &str, list: &List, lists: &ListArray) -> Vec<(usize, Fault)> {
-        let Some(entries) = lists.values().as_struct_opt() else { return Vec::new() };
+    fn list(&self, name: &str, list: &List, lists: &ListArray) -> Result<Vec<(usize, Fault)>> {
+        let Some(entries) = lists.values().as_struct_opt() else { return Ok(Vec::new()) };
         let mapped = || list.parts().filter_map(|(part, slot)| Some((part, slot, entries.column_by_name(part.name)?)));
-        let Some((_, _, main)) = mapped().find(|(part, ..)| part.role == Role::Main) else { return Vec::new() };
+        let Some((_, _, main)) = mapped().find(|(part, ..)| part.role == Role::Main) else { return Ok(Vec::new()) };
         let offsets = lists.value_offsets();
         let row_of = |item: usize| {
             let row = offsets.partition_point(|&start| start as usize <= item).checked_sub(1)?;
@@ -125,7 +131,13 @@ impl Checks {
             let count = (ends[0] as usize..ends[1] as usize).filter(|&item| row_of(item).is_some()).count();
             faults.extend(rules::entries(list, count).err().map(|reason| (row, Fault::new(name, reason))));
         }
-        faults
+        if name == fields::CARDS {
+            let identifying = mapped().filter(|(part, ..)| part.role != Role::Disabled).map(|(.., cells)| cells);
+            let rows = repeats::find(lists, &identifying.collect::<Vec<_>>())?.into_iter().filter_map(row_of);
+            faults
+                .extend(rows.map(|row| (row, Fault::new(name, "one card is given twice, once disabled and once not"))));
+        }
+        Ok(faults)
     }
 }
 

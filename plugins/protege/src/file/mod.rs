@@ -4,6 +4,7 @@ mod check;
 mod options;
 mod output;
 mod place;
+mod repeats;
 #[cfg(test)]
 mod tests;
 mod writer;

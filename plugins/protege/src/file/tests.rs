@@ -21,6 +21,14 @@ fn entries<const N: usize>(count: usize, parts: [(&'static str, Value); N]) -> V
     Value::List(vec![Value::Entry(parts.map(|(name, part)| (name.into(), part)).into()); count])
 }
 
+fn cards(cards: impl IntoIterator<Item = (i64, bool)>) -> Fields {
+    let card = |(number, disabled): (i64, bool)| {
+        let parts = [("facility", 1.into()), ("number", number.into()), ("disabled", disabled.into())];
+        Value::Entry(parts.map(|(name, part)| (name.into(), part)).into())
+    };
+    user("cards", Value::List(cards.into_iter().map(card).collect()))
+}
+
 fn batch(rows: &[Fields]) -> Keyed {
     keyed(Keys::Integer((0..rows.len() as i64).collect()), rows, rows)
 }
@@ -59,7 +67,9 @@ fn each_rule_rejects_its_own_row_and_names_the_field() {
         (user("expiry_date", year(1999)), Some(("expiry_date", "year 1999"))),
         (card(1, Some(1), Some(u32::MAX.into())), None),
         (card(9, None, None), None),
-        (card(9, Some(1), Some(2)), Some(("cards", "at most 8"))),
+        (card(9, Some(1), Some(2)), None),
+        (cards((1..=9).map(|number| (number, false))), Some(("cards", "at most 8"))),
+        (cards([(1, false), (2, false), (1, true)]), Some(("cards", "given twice"))),
         (card(1, Some(1), Some(1 << 32)), Some(("cards.number", "from 0 to"))),
         (card(1, None, Some(2)), Some(("cards.facility", "null"))),
         (level("16", year(2030)), None),
@@ -86,6 +96,14 @@ fn long_names_are_cut_when_asked_and_an_absent_cell_is_refused() {
     let checked = checks(LongNames::Truncate).apply(rows).unwrap();
     assert_eq!(checked.records(), batch(&[user("last_name", "𠮷".repeat(16)), user("last_name", "Ng")]).rows.records());
     assert!(checked.fault(0).is_none() && checked.fault(1).unwrap().reason.contains("leaves this field out"));
+}
+
+#[test]
+fn a_repeated_entry_is_written_once() {
+    let users =
+        |lists: [&[i64]; 3]| batch(&lists.map(|numbers| cards(numbers.iter().map(|&number| (number, false))))).rows;
+    let checked = checks(LongNames::Reject).apply(users([&[1, 2, 1, 1], &[], &[3, 3, 2]])).unwrap();
+    assert_eq!(checked.records(), users([&[1, 2], &[], &[3, 2]]).records());
 }
 
 #[test]

@@ -64,6 +64,18 @@ fn someone_who_moves_in_brings_what_their_filtered_events_gave() {
 }
 
 #[test]
+fn a_status_alone_does_not_enable_someone_who_has_moved_away() {
+    let site = site().option("where", "site = 'HQ'");
+    apply(&site, &[whole(1, "Active", "HQ"), whole(2, "On leave", "HQ"), whole(3, "On leave", "HQ")]);
+    apply(&site, &[1, 2].map(|key| json!({"employee_id": key, "site": "Depot"})));
+    write(&site, &[1, 2, 3].map(|key| json!({"employee_id": key, "status": "Active"})));
+    site.run().assert_rejected(&[(1, "disabled"), (2, "disabled")]);
+    assert_eq!(site.disabled(), [1, 2]);
+    apply(&site, &[1, 2].map(|key| json!({"employee_id": key, "status": "Active", "site": "HQ"})));
+    assert!(site.disabled().is_empty());
+}
+
+#[test]
 fn where_a_filter_is_the_status_a_partial_event_undoes_it_but_never_a_delete() {
     let site = site().field("disabled", Value::Null).option("where", "status = 'Active'");
     let site = site.set("source.delete_when", "site = 'Deleted'");

@@ -130,6 +130,8 @@ impl Lane {
                 wanted.insert(switch.into(), true.into());
             } else if person.wish.returns && person.memory.left && stored.is_some() {
                 wanted.entry(switch.into()).or_insert(false.into());
+            } else if let Some(stored) = stored.filter(|_| person.memory.left) {
+                check_stays_off(switch, stored, &wanted)?;
             }
         }
         let mut candidate = Candidate { key: person.key.clone(), wanted, stored: stored.cloned(), notes: Vec::new() };
@@ -182,6 +184,17 @@ fn revoke(rules: &Rules, person: &Person, stored: &Stored, leaves: bool) -> Opti
         switch.is_some_and(|switch| change.set.contains_key(switch) && (leaves || !rules.is_mapped(switch)));
     change.wanted = wanted;
     (!change.set.is_empty()).then_some(Decided { change, as_leaver })
+}
+
+/// An event that cannot say whether a leaver passes the filters must not turn them on.
+fn check_stays_off(switch: &str, stored: &Stored, wanted: &Fields) -> Result<()> {
+    let is_on = |fields: &Fields| fields.get(switch) == Some(&Value::Boolean(false));
+    if is_on(wanted) && !is_on(&stored.fields) {
+        let reason =
+            "this person has left, and the event leaves out a column that a filter needs; send the whole record";
+        return Err(Error::reject(switch, reason));
+    }
+    Ok(())
 }
 
 /// A partial event must not admit someone whom the whole row might have kept out.

@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use rosterflow_core::plugin::{Action, Attempt, Change, Ledger, Stored};
+use rosterflow_core::plugin::{Action, Attempt, Change, Leavers, Ledger, Stored};
 use rosterflow_core::stream::Fault;
 use rosterflow_core::{Error, Fields, Result, Value};
 
@@ -53,10 +53,12 @@ impl Scribe<'_> {
         let old = &person.memory;
         let owned = after.filter(|stored| !stored.identity.is_empty());
         let switch = self.rules.access().switch().unwrap_or_default();
+        // Someone whom the feed had turned off already leaves with no write.
+        let leaves = person.wish.gone && self.rules.leavers != Leavers::Keep && self.rules.is_mapped(switch);
         let left = match &person.goal {
             _ if write.is_some_and(|(_, step)| step.as_leaver) => true,
             Goal::Restore(undoing) if write.is_some() || person.in_flight.is_some() => undoing.had_left,
-            _ => old.left && owned.is_some() && !person.wish.returns && !self.is_on(owned, switch),
+            _ => (old.left || leaves) && owned.is_some() && !person.wish.returns && !self.is_on(owned, switch),
         };
         let wanted = match &person.goal {
             Goal::Rows { .. } if self.run.is_stream() && !person.wish.is_empty() => {

@@ -31,7 +31,7 @@ const SELECTION_ROWS: usize = 16_384;
 /// What sorting a row costs beyond the row itself.
 const SORT_BYTES_PER_ROW: u64 = 32;
 /// Larger runs leave the processor's cache, and are slower to put in order.
-const LARGEST_RUN: u64 = 32 << 20;
+const LARGEST_RUN: u64 = 16 << 20;
 const RUNS_IN_FLIGHT: usize = 2;
 
 /// A snapshot that is still being read.
@@ -119,7 +119,7 @@ impl Staging {
     }
 
     fn run_bytes(&self) -> u64 {
-        (self.memory_limit / 4).clamp(1, LARGEST_RUN)
+        (self.memory_limit / 8).clamp(1, LARGEST_RUN)
     }
 
     /// Once the limit has been passed, makes runs of the oldest batches until less than `bytes` is held.

@@ -26,51 +26,75 @@ pub(super) fn ranks<'a>(rows: &'a Keyed, order_by: Option<&str>) -> Cow<'a, [i64
     }
 }
 
+/// A row with its rank.
+type Entry = (i64, RowRef);
+
 /// The rows that take part, by rank and then in feed order.
+///
+/// It is a radix sort, with one pass for each digit in which the ranks differ: two for a million dense IDs. The first
+/// pass reads the batches and the last writes only references, since fresh memory costs more than the sorting does.
 pub(super) fn sorted(batches: &[Keyed], order_by: Option<&str>) -> Vec<RowRef> {
-    let mut entries = Vec::with_capacity(batches.iter().map(|batch| batch.rows.len()).sum());
-    let mut unranked = Vec::new();
-    for (index, batch) in batches.iter().enumerate() {
-        let plain = is_plain(batch);
-        for (row, &rank) in ranks(batch, order_by).iter().enumerate() {
-            let at = RowRef { batch: index as u32, row: row as u32 };
-            if plain || takes_part(batch, row) {
-                // Kept apart, or one row with no value would make every digit count.
-                if rank == i64::MAX { unranked.push(at) } else { entries.push((rank, at)) }
-            }
-        }
+    let (mut least, mut most, mut unranked) = (i64::MAX, i64::MIN, Vec::new());
+    for_each_entry(batches, order_by, |(rank, at)| match rank {
+        // Kept apart, or one row with no value would make every digit count.
+        i64::MAX => unranked.push(at),
+        _ => (least, most) = (least.min(rank), most.max(rank)),
+    });
+    let last_digit = if least < most { most.abs_diff(least).ilog2() / DIGIT_BITS } else { 0 };
+    let mut input = Input::Batches(batches, order_by);
+    for digit in 0..last_digit {
+        input = Input::Entries(input.distribute(least, digit, |entry| entry));
     }
-    let mut order = radix_sort(entries);
+    let mut order = input.distribute(least, last_digit, |entry| entry.1);
     order.append(&mut unranked);
     order
 }
 
-/// A stable sort with one pass for each digit in which the ranks differ: two for a million dense IDs.
-fn radix_sort(mut entries: Vec<(i64, RowRef)>) -> Vec<RowRef> {
-    if entries.is_sorted_by_key(|entry| entry.0) {
-        return entries.iter().map(|entry| entry.1).collect();
+fn for_each_entry(batches: &[Keyed], order_by: Option<&str>, mut visit: impl FnMut(Entry)) {
+    for (index, batch) in batches.iter().enumerate() {
+        let plain = is_plain(batch);
+        for (row, &rank) in ranks(batch, order_by).iter().enumerate() {
+            if plain || takes_part(batch, row) {
+                visit((rank, RowRef { batch: index as u32, row: row as u32 }));
+            }
+        }
     }
-    let (least, most) = entries.iter().fold((i64::MAX, i64::MIN), |(a, b), entry| (a.min(entry.0), b.max(entry.0)));
-    let last_digit = most.abs_diff(least).ilog2() / DIGIT_BITS;
-    for digit in 0..last_digit {
-        entries = distribute(&entries, least, digit, |entry| entry);
-    }
-    distribute(&entries, least, last_digit, |entry| entry.1)
 }
 
-fn distribute<T: Copy>(entries: &[(i64, RowRef)], least: i64, digit: u32, keep: impl Fn((i64, RowRef)) -> T) -> Vec<T> {
-    let digit_of = |rank: i64| (rank.wrapping_sub(least) as u64 >> (digit * DIGIT_BITS)) as usize % (1 << DIGIT_BITS);
-    let mut next = [0usize; 1 << DIGIT_BITS];
-    entries.iter().for_each(|entry| next[digit_of(entry.0)] += 1);
-    let mut total = 0;
-    for slot in &mut next {
-        total += std::mem::replace(slot, total);
+/// The ranked rows, as one pass finds them.
+enum Input<'a> {
+    Batches(&'a [Keyed], Option<&'a str>),
+    Entries(Vec<Entry>),
+}
+
+impl Input<'_> {
+    fn for_each(&self, mut visit: impl FnMut(Entry)) {
+        match self {
+            Self::Entries(entries) => entries.iter().copied().for_each(visit),
+            Self::Batches(batches, order_by) => for_each_entry(batches, *order_by, |entry| {
+                if entry.0 != i64::MAX {
+                    visit(entry);
+                }
+            }),
+        }
     }
-    let mut placed = vec![keep((0, RowRef { batch: 0, row: 0 })); entries.len()];
-    for &entry in entries {
-        let slot = &mut next[digit_of(entry.0)];
-        placed[*slot] = keep(entry);
-        *slot += 1;
+
+    /// Sorts stably by one digit of each rank's distance from the least.
+    fn distribute<T: Copy>(&self, least: i64, digit: u32, keep: impl Fn(Entry) -> T) -> Vec<T> {
+        let digit_of =
+            |rank: i64| (rank.wrapping_sub(least) as u64 >> (digit * DIGIT_BITS)) as usize % (1 << DIGIT_BITS);
+        let mut next = [0usize; 1 << DIGIT_BITS];
+        self.for_each(|entry| next[digit_of(entry.0)] += 1);
+        let mut total = 0;
+        for slot in &mut next {
+            total += std::mem::replace(slot, total);
+        }
+        let mut placed = vec![keep((0, RowRef { batch: 0, row: 0 })); total];
+        self.for_each(|entry| {
+            let slot = &mut next[digit_of(entry.0)];
+            placed[*slot] = keep(entry);
+            *slot += 1;
+        });
+        placed
     }
-    placed
 }

@@ -18,7 +18,7 @@ use super::order;
 use super::spill_file::{Extent, SpillFile};
 
 /// A merge holds one block of each run, so this is about how many times less memory it needs than the rows did.
-const BLOCKS_PER_RUN: usize = 128;
+const BLOCKS_PER_RUN: usize = 64;
 const SMALLEST_BLOCK: usize = 32;
 
 /// The columns that follow the mapped ones.
@@ -58,9 +58,12 @@ impl Run {
         let firsts = super::first_serials(batches, first);
         let places: Vec<u64> = batches.iter().map(|batch| run.add_place_of(batch.rows.origins())).collect();
         let order = order::sorted(batches, order_by);
-        let mut bytes = Vec::new();
-        for rows in order.chunks((order.len() / BLOCKS_PER_RUN).max(SMALLEST_BLOCK)) {
-            let mut columns = gather(batches, rows)?;
+        // One column of the whole run fits in the cache, which all the columns of one block's rows do not.
+        let sorted = gather(batches, &order)?;
+        let (block_rows, mut bytes) = ((order.len() / BLOCKS_PER_RUN).max(SMALLEST_BLOCK), Vec::new());
+        for (block, rows) in order.chunks(block_rows).enumerate() {
+            let mut columns: Vec<ArrayRef> =
+                sorted.iter().map(|all| all.slice(block * block_rows, rows.len())).collect();
             let serials = rows.iter().map(|at| firsts[at.batch as usize] + u64::from(at.row));
             columns.push(Arc::new(UInt64Array::from_iter_values(serials)));
             columns.extend(run.origin_columns(batches, &places, rows));

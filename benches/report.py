@@ -32,7 +32,11 @@ def kernels(_binary: Path) -> None:
     """Kernels"""
     rates = kernel_rates()
     sets = [name.removeprefix("hex/") for name in rates if name.startswith("hex/")]
-    groups = {"encode": "Columnar encoder, with fetching, validation and hex", "hex": "Hex", "widen": "ASCII to UTF-16"}
+    groups = {
+        "encode": "Columnar encoder, with fetching shuffled rows and hex",
+        "hex": "Hex",
+        "widen": "ASCII to UTF-16",
+    }
     rows = [
         [title, *(f"{rates[f'{group}/{name}'] / 1e9:.1f} GB/s" for name in sets)] for group, title in groups.items()
     ]

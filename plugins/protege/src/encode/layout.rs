@@ -30,9 +30,9 @@ pub(super) fn users(
     let unfit =
         |name| Error::stop(format!("`{name}` holds a value that a Protege controller cannot; nothing was written"));
     let cells = |name: &str| {
-        let index = from.batches.first().and_then(|batch| batch.rows.records().schema_ref().index_of(name).ok());
+        let index = from.batches.first().and_then(|batch| batch.rows.records().schema_ref().fields().find(name));
         let column = |index| from.batches.iter().map(move |batch| batch.rows.records().column(index).as_ref());
-        Cells { arrays: index.map(|index| column(index).collect()).unwrap_or_default(), rows }
+        Cells { arrays: index.map(|(index, _)| column(index).collect()).unwrap_or_default(), rows }
     };
     let mut layout = Layout { kernels, elements: Vec::new() };
     for (field, slot) in fields::all() {

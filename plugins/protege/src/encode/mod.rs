@@ -73,23 +73,25 @@ impl Encoder {
                 let fitting = ids[start..].iter().take(self.table_size - self.users);
                 let count = fitting.zip(u64::from(first)..).take_while(|(id, next)| u64::from(**id) == *next).count();
                 let rows = start..start + count;
-                users.write(rows.clone(), self.table.extend(users.length(rows.clone())), 0);
+                let length = users.length(rows.clone());
+                // The two lengths are worked out independently, and a malformed table can corrupt a controller.
+                if users.write(rows.clone(), self.table.extend(length), 0) != length {
+                    return Err(Error::stop("a table came out malformed and was not written; please report this bug"));
+                }
                 (start, self.users, self.last_id) = (rows.end, self.users + count, ids[rows.end - 1]);
             }
         }
         Ok(())
     }
 
-    /// Gives out the open table, if there is one, after decoding it again: a malformed one can corrupt a controller.
+    /// Gives out the open table, if there is one.
     pub fn end_table(&mut self, lines: &mut impl Lines) -> Result<()> {
         if self.users == 0 {
             return Ok(());
         }
         let length = self.table.len();
         elements::close(&mut self.table, 0..length, tags::USER_TABLE);
-        table::validate(&self.table).map_err(|fault| {
-            Error::stop(format!("a table came out malformed ({fault}) and was not written; please report this bug"))
-        })?;
+        debug_assert_eq!(table::validate(&self.table).map(|span| span.users), Ok(self.users));
         let line = lines.buffer()?.extend(2 * length + 1);
         self.kernels.hex(&self.table, line);
         line[2 * length] = b'\n';

@@ -17,7 +17,7 @@ use crate::encode::{Buffer, Lines};
 /// A buffer is handed over once it holds this many bytes.
 const HAND_OVER: usize = 512 << 10;
 /// Enough to keep the writer busy while the encoder fetches its next rows.
-const BUFFERS: usize = 16;
+const BUFFERS: usize = 12;
 
 pub(super) struct Writer {
     path: PathBuf,

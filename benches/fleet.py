@@ -6,14 +6,13 @@ Usage: fleet.py BINARY [SITES...]
 import json
 import os
 import re
-import statistics
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from measure import WORK, Job, print_table, print_targets, progress, run_once
+from measure import WORK, Cost, Job, print_table, print_targets, progress, run_once
 from servers import (
     Controller,
     Postgres,
@@ -22,6 +21,7 @@ from servers import (
     controller,
     door_sink,
     employee,
+    median,
     pipeline,
     postgres,
     running,
@@ -44,16 +44,16 @@ def controllers(binary: Path, count: int) -> Iterator[list[Controller]]:
         yield [stack.enter_context(controller(binary, LATENCY_MS)) for _ in range(count)]
 
 
-def first_load(binary: Path, sites: int, people_per_site: int, server: Postgres | None) -> float:
+def first_load(binary: Path, sites: int, people_per_site: int, server: Postgres | None) -> Cost:
     state = server.url(server.new_database()) if server else None
     source = {"type": "jsonl", "path": "staff.jsonl"}
     with controllers(binary, sites) as fleet, pipeline(WORK, source, door_sink(fleet, fleet=True), state) as path:
         rows = (json.dumps(employee(key, sites=sites)) + "\n" for key in range(sites * people_per_site))
         path.with_name("staff.jsonl").write_text("".join(rows))
-        seconds = run_once(Job([binary, "run", path])).seconds
+        cost = run_once(Job([binary, "run", path]))
         if any(sum(map(len, site.take_counters()["tables"])) != people_per_site for site in fleet):
             raise SystemExit("a controller was not given its people")
-        return seconds
+        return cost
 
 
 def loads(binary: Path, server: Postgres) -> None:
@@ -62,15 +62,22 @@ def loads(binary: Path, server: Postgres) -> None:
         for people in PEOPLE_PER_SITE:
             progress(f"  {people:,} people a site, {name}")
             one, all_sites = (
-                statistics.median(first_load(binary, sites, people, store) for _ in range(ROUNDS))
-                for sites in (1, FLEET)
+                median([first_load(binary, sites, people, store) for _ in range(ROUNDS)]) for sites in (1, FLEET)
             )
-            case, ratio = f"{people:,} people a site, {name}", all_sites / one
-            rows.append([case, f"{one:.2f} s", f"{all_sites:.2f} s"])
+            case, ratio = f"{people:,} people a site, {name}", all_sites.seconds / one.seconds
+            rows.append([case, f"{one.seconds:.2f} s", f"{all_sites.seconds:.2f} s", f"{all_sites.cpu_seconds:.2f} s"])
             targets.append(
                 (f"{FLEET} controllers in at most twice the time of one: {case}", f"{ratio:.2f}×", ratio <= 2)
             )
-    print_table([f"First load, {LATENCY_MS} ms per call", "1 controller", f"{FLEET} controllers"], rows)
+    print_table(
+        [
+            f"First load, {LATENCY_MS} ms per call",
+            "1 controller",
+            f"{FLEET} controllers",
+            "Their CPU time in rosterflow",
+        ],
+        rows,
+    )
     print_targets(targets)
 
 

@@ -11,7 +11,7 @@ import uuid
 from pathlib import Path
 
 from measure import WORK, Cost, Job, print_table, print_targets, progress, run_once
-from servers import Topic, broker, controller, door_sink, employee, pipeline, running, wait_until
+from servers import Topic, broker, controller, door_sink, employee, median, pipeline, running, wait_until
 
 USERS = 10_000
 # Milliseconds per call, and events a second. A change takes three calls, so a slow controller is given fewer.
@@ -62,6 +62,8 @@ def backlog(binary: Path, brokers: str) -> dict[str, Cost]:
     topic = Topic(brokers, PARTITIONS)
     topic.fill(employee(number % USERS, f"Name{number}") for number in range(BACKLOG))
     consume = f"exec kcat -C -q -b {brokers} -t {topic.name} -o beginning -c {BACKLOG} > /dev/null"
+    # noida-db sends a whole backlog in one reply.
+    consume += " -X receive.message.max.bytes=300000000"
     # By default kcat waits a second whenever its queue has filled, which would flatter rosterflow.
     eager = f"{consume} -X queued.min.messages={2 * BACKLOG} -X queued.max.messages.kbytes=2000000"
     runs: dict[str, list[Cost]] = {}
@@ -71,7 +73,7 @@ def backlog(binary: Path, brokers: str) -> dict[str, Cost]:
             runs.setdefault(name, []).append(run_once(Job(["sh", "-c", command])))
         for name, output in {"rosterflow to JSON lines": "out.jsonl", "rosterflow to CSV": "out.csv"}.items():
             runs.setdefault(name, []).append(drain(binary, topic, output))
-    return {name: sorted(costs, key=lambda cost: cost.seconds)[ROUNDS // 2] for name, costs in runs.items()}
+    return {name: median(costs) for name, costs in runs.items()}
 
 
 def main() -> None:

@@ -93,6 +93,21 @@ fn a_strangers_hidden_pin_is_a_duplicate_and_a_swap_is_not() {
 }
 
 #[test]
+fn a_swap_of_hidden_pins_that_a_run_left_half_done_is_finished_with_no_reject() {
+    for site in hiding_sites() {
+        let (site, mut staff) = (site.field("pin", "pin"), people(1..=2));
+        site.load(&staff);
+        (staff[0].pin, staff[1].pin) = (person(2).pin, person(1).pin);
+        // As after a run that wrote the first person and was lost together with its state store.
+        let first = site.user(1);
+        site.controller.put(first.with("PINNUMBER", person(2).pin.as_str()));
+        std::fs::remove_dir_all(site.scratch.path(".rosterflow")).unwrap();
+        site.load(&staff).assert_doors(json!({"updated": 1, "rejected": 0}));
+        assert_eq!([1, 2].map(|key| site.user(key).text("PINNUMBER").to_owned()), [person(2).pin, person(1).pin]);
+    }
+}
+
+#[test]
 fn a_swap_of_hidden_pins_that_did_not_land_is_not_taken_for_done() {
     for (fault, batch_size) in
         [(Fault::busy(), 350), (Fault::LostWrite, 350), (Fault::PartialWrite, 350), (Fault::LostWrite, 1)]

@@ -28,8 +28,10 @@ impl Controller {
         self.forget_missing_pins();
         // A release is planned only while its new holder has yet to gain. So it must land first, or a failure between
         // the two writes would leave the card or PIN with both for good.
-        let (releases, mut others): (Vec<_>, Vec<_>) =
-            queue(changes).into_iter().partition(|queued| self.round.releasing.contains(&queued.id));
+        let (releases, mut others): (Vec<_>, Vec<_>) = queue(changes)
+            .into_iter()
+            .filter(|queued| !self.round.postponed.contains(&queued.id))
+            .partition(|queued| self.round.releasing.contains(&queued.id));
         let trouble = self.write_queue(&releases, ledger).await?;
         if releases.iter().any(|queued| self.round.releasing.contains(&queued.id)) {
             let is_given = |value: &Value| !value.is_blank();

@@ -3,7 +3,7 @@
 //! An owned, disabled person gives way: they release what an active person gains, and go without what another owned
 //! person holds. Without the second rule, a leaver who is still in the feed would take their old card back.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use rosterflow_core::plugin::{Action, Change, Review};
 use rosterflow_core::stream::Fault;
@@ -47,6 +47,8 @@ struct Verdicts {
     releasing: Vec<(u32, Claim)>,
     /// The changes that give up a claim of their own accord, and so must be written first.
     giving: Vec<usize>,
+    /// The refusals of a hidden PIN that an earlier run may have given its user already.
+    doubtful: Refusals,
 }
 
 impl Controller {
@@ -60,6 +62,7 @@ impl Controller {
             let keepers = self.keepers(&plan, (claim, gainers), gains.len() <= FEW, &mut verdicts).await?;
             self.judge(&plan, (claim, gainers), &keepers, &mut verdicts).await?;
         }
+        self.round.postponed = plan.postpone_doubtful(&mut verdicts);
         let places = plan.places;
         if !verdicts.refused.is_empty() {
             return Ok(Review { refused: verdicts.refused, further: Vec::new() });
@@ -185,7 +188,10 @@ impl Controller {
         }
         if let Some(obstacle) = obstacle {
             let fault = Fault::new(field_of(claim), format!("{} is a duplicate: {obstacle}", name_of(claim)));
-            verdicts.refused.extend(contenders.iter().map(|&place| (place, fault.clone())));
+            let may_be_own = matches!((claim, keepers), (Claim::Pin(_), [Keeper::Unknown]))
+                && matches!(gainers, [only] if plan.id(*only).is_some_and(|id| !self.round.certain.contains(&id)));
+            let refusals = if may_be_own { &mut verdicts.doubtful } else { &mut verdicts.refused };
+            refusals.extend(contenders.iter().map(|&place| (place, fault.clone())));
         } else if !active.is_empty() || !keepers.is_empty() {
             verdicts.yielding.extend(off.into_iter().map(|place| (place, claim.clone())));
         }
@@ -247,6 +253,29 @@ impl Plan<'_> {
             }
         }
         gains
+    }
+
+    fn id(&self, place: usize) -> Option<u32> {
+        self.foreseen[place].before.as_ref().map(User::id)
+    }
+
+    /// A run that ended halfway through a swap has left one PIN with two users, and the duplicate check can name
+    /// neither. Once the other changes of PIN are written it can, so the doubtful ones wait for them. With no such
+    /// change to wait for, the PIN is someone else's.
+    fn postpone_doubtful(&self, verdicts: &mut Verdicts) -> HashSet<u32> {
+        let doubtful = std::mem::take(&mut verdicts.doubtful);
+        if doubtful.is_empty() {
+            return HashSet::new();
+        }
+        let waiting: HashSet<usize> = doubtful.iter().map(|(place, _)| *place).collect();
+        let may_part = |place: &usize| self.id(*place).is_some() && self.sets_pin(*place) && !waiting.contains(place);
+        let parting: Vec<usize> = (0..self.changes.len()).filter(may_part).collect();
+        // Someone else is about to take what a giver holds, so a giver cannot wait.
+        let (refused, postponed): (Refusals, Refusals) =
+            doubtful.into_iter().partition(|(place, _)| parting.is_empty() || verdicts.giving.contains(place));
+        verdicts.refused.extend(refused);
+        verdicts.giving.extend(parting);
+        postponed.into_iter().filter_map(|(place, _)| self.id(place)).collect()
     }
 
     /// Whether a change gives its user another PIN, or none.

@@ -108,6 +108,10 @@ struct Round {
     pins: HiddenPins,
     /// The records that must release a card or PIN in the current plan, and have not done so yet.
     releasing: HashSet<u32>,
+    /// The records whose last write the state store has seen confirmed.
+    certain: HashSet<u32>,
+    /// The records that the current plan leaves to the next, when it will be clear whose PIN they want.
+    postponed: HashSet<u32>,
 }
 
 /// What is known about a controller, without the means to ask it. It can be used while a call is in flight.

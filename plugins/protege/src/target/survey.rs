@@ -15,11 +15,14 @@ const NEARBY: usize = 32;
 
 impl Controller {
     pub(super) async fn survey(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+        let confirmed = survey.known.iter().filter(|known| !known.in_doubt);
+        let certain = confirmed.filter_map(|known| known.id.as_ref()?.parse().ok()).collect();
         let Some(Reread { keys, written_elsewhere }) = survey.only.filter(|_| self.cache.is_loaded) else {
             self.load().await?;
+            self.round.certain = certain;
             return Ok(self.index.owned().map(|user| self.view().stored(user)).collect());
         };
-        self.round = Round { confirmed: Some(HashSet::new()), ..Round::default() };
+        self.round = Round { confirmed: Some(HashSet::new()), certain, ..Round::default() };
         let remembered = survey.known.iter().filter_map(|known| known.id.as_ref());
         let given = remembered.chain(written_elsewhere).filter_map(|id| id.parse().ok());
         self.confirm(self.records_of(keys).into_iter().chain(given).collect::<Vec<_>>()).await?;

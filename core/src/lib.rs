@@ -7,6 +7,7 @@ pub mod convert;
 pub mod database;
 mod error;
 mod field;
+mod fields;
 pub mod names;
 pub mod plugin;
 pub mod private_file;
@@ -16,4 +17,5 @@ mod value;
 
 pub use error::{Error, ErrorKind, Result};
 pub use field::{Field, FieldType, Role};
-pub use value::{Fields, Value};
+pub use fields::Fields;
+pub use value::Value;

@@ -1,14 +1,11 @@
-//! One person's fields, as the planner and the targets see them.
+//! The value of a field, as the planner and the targets see them.
 
-use std::borrow::Cow;
-use std::collections::BTreeMap;
 use std::fmt;
 
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
-/// Values by field name. A field that is missing is left alone; one that is `Null` is cleared.
-pub type Fields = BTreeMap<Cow<'static, str>, Value>;
+use crate::Fields;
 
 /// The value of one field. `Display` and `Debug` never show a secret.
 ///

@@ -8,7 +8,7 @@ use rosterflow_core::{Error, Fields, Result, Value};
 
 use super::round::{Progress, Settlement, Step};
 use super::{Goal, Person, Rules};
-use crate::logic::diff::{any_part, fill_hidden, hash};
+use crate::logic::diff::{self, any_part, fill_hidden, hash};
 use crate::run::{Run, interrupted, now};
 use crate::store::journal::{self, Alarm, Entry, JournalRows, Outcome};
 use crate::store::people::{self, LaneId, Memory, MemoryRows};
@@ -63,7 +63,7 @@ impl Scribe<'_> {
         let wanted = match &person.goal {
             Goal::Rows { .. } if self.run.is_stream() && !person.wish.is_empty() => {
                 let mut wanted = old.wanted.clone().unwrap_or_default().then(person.wish.clone());
-                wanted.fields.retain(|_, value| !any_part(value, |part| matches!(part, Value::Secret(_))));
+                wanted.fields.retain(|_, value| !any_part(value, diff::is_secret));
                 // Nothing more is needed to keep a leaver out.
                 wanted.fields.retain(|_, _| !wanted.gone);
                 Some(wanted)

@@ -19,13 +19,17 @@ impl Salt {
     }
 
     pub fn conceal_all(&self, fields: &Fields) -> Fields {
+        if !fields.values().any(|value| any_part(value, is_secret)) {
+            return fields.clone();
+        }
         fields.iter().map(|(name, value)| (name.clone(), self.conceal(value))).collect()
     }
 
     /// Whether a stored value is what is wanted, where either may be a digest.
     pub fn holds(&self, stored: Option<&Value>, wanted: &Value) -> bool {
         let stored = stored.unwrap_or(&Value::Null);
-        stored.satisfies(wanted) || self.conceal(stored).satisfies(&self.conceal(wanted))
+        let has_secret = || any_part(stored, is_secret) || any_part(wanted, is_secret);
+        stored.satisfies(wanted) || (has_secret() && self.conceal(stored).satisfies(&self.conceal(wanted)))
     }
 
     /// The wanted fields that the record does not hold yet.
@@ -45,6 +49,10 @@ pub(crate) fn hash(parts: &[&str]) -> String {
     const_hex::encode(hasher.finalize())
 }
 
+pub(crate) fn is_secret(value: &Value) -> bool {
+    matches!(value, Value::Secret(_))
+}
+
 /// Whether any part of the value passes the test.
 pub(crate) fn any_part(value: &Value, test: fn(&Value) -> bool) -> bool {
     match value {
@@ -61,6 +69,9 @@ pub(crate) fn is_writable(value: &Value) -> bool {
 
 /// The stored fields, with what was last written in place of those that cannot be read.
 pub(crate) fn fill_hidden(stored: &Fields, written: Option<&Fields>) -> Fields {
+    if written.is_none() {
+        return stored.clone();
+    }
     let fill = |(name, value): (&std::borrow::Cow<'static, str>, &Value)| {
         let remembered = written.filter(|_| *value == Value::Hidden).and_then(|written| written.get(name));
         (name.clone(), remembered.unwrap_or(value).clone())

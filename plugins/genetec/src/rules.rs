@@ -22,7 +22,9 @@ pub fn tidy(fields: &mut Fields, is_group: bool) -> Result<()> {
     if is_group {
         USERS_ONLY.iter().for_each(|name| _ = fields.remove(*name));
     }
-    fields.entry("is_group".into()).and_modify(|kind| *kind = is_group.into());
+    if let Some(kind) = fields.get_mut("is_group") {
+        *kind = is_group.into();
+    }
     check_length(fields, "password", 32)?;
     inheritance(fields, "security_level")?;
     inheritance(fields, "archive_limit")?;

@@ -193,7 +193,7 @@ impl SecurityCenter {
     fn finish_create(&self, key: &str, stored: &Stored, wanted: &mut Fields) {
         let is_off = !stored.identity.is_empty() && flag(&stored.fields, "disabled") == Some(true);
         if is_off && self.memory.awaits_id(key) {
-            wanted.entry("disabled".into()).or_insert(false.into());
+            wanted.get_or_insert("disabled", false.into());
             return;
         }
         let may_lack_password = is_off && !self.memory.knows(key) && flag(wanted, "disabled") == Some(false);

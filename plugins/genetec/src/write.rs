@@ -53,13 +53,13 @@ impl SecurityCenter {
     async fn create(&self, change: &Change) -> Result<Stored> {
         let is_group = is_group(change);
         let mut set: Fields = change.set.clone().into_iter().filter(|(_, value)| !value.is_blank()).collect();
-        set.entry("disabled".into()).or_insert(false.into());
+        set.get_or_insert("disabled", false.into());
         let own_mark = mark(&self.sink.pipeline, &change.identity);
         // A custom field takes a request of its own, so until then the description holds the mark.
         let interim = matches!(self.sink.place, Place::CustomField(_));
         let place = if interim { Place::Description } else { self.sink.place.clone() };
         if interim {
-            set.entry("description".into()).or_insert(Value::Null);
+            set.get_or_insert("description", Value::Null);
         }
         let status = (!is_group).then(|| Item::fixed("UserStatus=Deactivated"));
         let name = Item::assign("Name", text(&set, "name").unwrap_or_default());

@@ -239,7 +239,7 @@ impl Target for Framework {
             wanted.remove("password");
         }
         if is_new {
-            wanted.entry("disabled".into()).or_insert(false.into());
+            wanted.get_or_insert("disabled", false.into());
         }
         if text(wanted, "caption").is_none() && (is_new || wanted.contains_key("caption")) {
             let profile = text(wanted, "profile").or(stored.as_ref().map(|stored| &*stored.id));

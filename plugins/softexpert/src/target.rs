@@ -296,7 +296,7 @@ impl Target for Suite {
         let is_unknown = |stored: &Stored| stored.fields.get("disabled") == Some(&Value::Hidden);
         if stored.as_ref().is_none_or(is_unknown) && !self.sink.is_mapped("disabled") {
             let was_off = self.memory.written(key).and_then(|written| flag(written, "disabled"));
-            wanted.entry("disabled".into()).or_insert((stored.is_some() && was_off == Some(true)).into());
+            wanted.get_or_insert("disabled", (stored.is_some() && was_off == Some(true)).into());
         }
         let pairs = departments::pairs(wanted)?;
         let mut take = |name| {

@@ -193,9 +193,9 @@ impl Write<'_> {
         record.retain(|name, value| *value != Value::Hidden && (self.sink.is_mapped(name) || name == "disabled"));
         // An import must state the status, and where that is not known it must not let anyone in.
         let is_first = self.change.action == Action::Create || self.is_new;
-        record.entry("disabled".into()).or_insert((!is_first).into());
+        record.get_or_insert("disabled", (!is_first).into());
         if is_first {
-            record.entry("blocked".into()).or_insert(false.into());
+            record.get_or_insert("blocked", false.into());
         }
         let all_pairs = departments::pairs(&record)?;
         let pairs: Vec<Pair> = all_pairs.iter().filter_map(|pair| self.named(pair)).collect();

@@ -40,7 +40,7 @@ pub fn tidy(sink: &Websydian, key: &str, fields: &mut Fields) -> Result<()> {
 pub fn fit_to_age(sink: &Websydian, is_new: bool, fields: &mut Fields) -> Result<()> {
     if is_new {
         fields.remove("unlock");
-        fields.entry("disabled".into()).or_insert(false.into());
+        fields.get_or_insert("disabled", false.into());
         return require(fields, &["login", "full_name", "email", "password"]);
     }
     if sink.options.set_password == SetPassword::OnCreate {

@@ -31,7 +31,7 @@ impl Steps<'_> {
         self.set_mark(user, &self.sink.mark(key)).await?;
         let mut rest = set.clone();
         rest.retain(|name, _| ["roles", "custom_fields", "disabled"].contains(&&**name));
-        rest.entry("disabled".into()).or_insert(false.into());
+        rest.get_or_insert("disabled", false.into());
         let blank = Fields::from([("disabled".into(), true.into())]);
         self.update(user, &blank, &rest).await
     }

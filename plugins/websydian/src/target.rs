@@ -236,7 +236,7 @@ impl Target for Express {
             *stored = self.meet_stranger(key, text(wanted, "login").unwrap_or_default()).await?;
         }
         if self.memory.awaits_id(key) {
-            wanted.entry("disabled".into()).or_insert(false.into());
+            wanted.get_or_insert("disabled", false.into());
         }
         rules::fit_to_age(&self.site.sink, stored.is_none(), wanted)
     }

@@ -35,7 +35,7 @@ impl Controller {
         let Some((_, sample)) = self.index.users().first_key_value() else { return };
         for (name, tag) in [("user_area", tags::USER_AREA), ("user_area_group", tags::USER_AREA_GROUP)] {
             if element::find(sample.body(), tag).is_some() {
-                wanted.entry(name.into()).or_insert(Value::Null);
+                wanted.get_or_insert(name, Value::Null);
             }
         }
     }

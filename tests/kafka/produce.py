@@ -21,9 +21,7 @@ TYPED: dict[str, Any] = {
 
 def typed(parts: dict[str, Any]) -> Any:
     """Reads `{"$date": "2024-03-31"}` and the like, so that fastavro chooses their encoding."""
-    return next(
-        (read(parts[name]) for name, read in TYPED.items() if name in parts), parts
-    )
+    return next((read(parts[name]) for name, read in TYPED.items() if name in parts), parts)
 
 
 def encode(part: Any, schemas: list[Any]) -> bytes | None:
@@ -36,13 +34,9 @@ def encode(part: Any, schemas: list[Any]) -> bytes | None:
 
 def main() -> None:
     job = json.loads(Path(sys.argv[1]).read_text(), object_hook=typed)
-    producer = Producer(
-        {"bootstrap.servers": job["brokers"], "enable.idempotence": True}
-    )
+    producer = Producer({"bootstrap.servers": job["brokers"], "enable.idempotence": True})
     for message in job["messages"]:
-        key, value = (
-            encode(message[part], job["schemas"]) for part in ("key", "value")
-        )
+        key, value = (encode(message[part], job["schemas"]) for part in ("key", "value"))
         producer.produce(job["topic"], key=key, value=value)
     sys.exit(producer.flush(60))
 

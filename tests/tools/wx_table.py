@@ -62,9 +62,7 @@ def elements(data: bytes, start: int, end: int) -> Iterator[tuple[int, int, int]
             raise Malformed(f"offset {start}: truncated header")
         tag, length = struct.unpack_from("<II", data, start)
         if length < 8 or start + length > end:
-            raise Malformed(
-                f"offset {start}: length {length} does not fit its container"
-            )
+            raise Malformed(f"offset {start}: length {length} does not fit its container")
         yield tag, start + 8, start + length
         start += length
 
@@ -79,11 +77,7 @@ def scalar(kind: str, raw: bytes, offset: int) -> int | bool | str | None:
             raise Malformed(f"offset {offset}: Boolean {raw[0]}")
         return bool(raw[0])
     if kind == "Date/Time":
-        return (
-            None
-            if raw[0] == 0xFF
-            else "{}-{:02}-{:02}T{:02}:{:02}:{:02}".format(2000 + raw[0], *raw[1:])
-        )
+        return None if raw[0] == 0xFF else "{}-{:02}-{:02}T{:02}:{:02}:{:02}".format(2000 + raw[0], *raw[1:])
     if kind == "String":
         if len(raw) != 4 + 2 * int.from_bytes(raw[:4], "little"):
             raise Malformed(f"offset {offset}: character count disagrees with length")
@@ -94,9 +88,7 @@ def scalar(kind: str, raw: bytes, offset: int) -> int | bool | str | None:
     return raw.hex()
 
 
-def children(
-    data: bytes, start: int, end: int, scope: str
-) -> Iterator[tuple[int, int, str]]:
+def children(data: bytes, start: int, end: int, scope: str) -> Iterator[tuple[int, int, str]]:
     for tag, a, b in elements(data, start, end):
         if (scope, tag) not in OPENS:
             raise Malformed(f"offset {a - 8}: tag {tag:#x} inside a {scope}")
@@ -126,10 +118,7 @@ def split(data: bytes) -> list[tuple[dict[str, Any], bytes]]:
     tables = list(children(data, 0, len(data), "top level"))
     if len(tables) != 1:
         raise Malformed(f"{len(tables)} tables, expected one")
-    users = [
-        (record(data, a, b, s), data[a - 8 : b])
-        for a, b, s in children(data, *tables[0])
-    ]
+    users = [(record(data, a, b, s), data[a - 8 : b]) for a, b, s in children(data, *tables[0])]
     ids: list[Any] = [user.get("RECORD_ID") for user, _ in users]
     if not 1 <= len(ids) <= MAX_USERS:
         raise Malformed(f"{len(ids)} users")

@@ -5,9 +5,7 @@ import sqlite3
 import sys
 
 database = sqlite3.connect(sys.argv[1])
-database.execute(
-    "create table if not exists holders (key text primary key, name text, card integer unique)"
-)
+database.execute("create table if not exists holders (key text primary key, name text, card integer unique)")
 
 for line in sys.stdin.buffer:
     row = json.loads(line)

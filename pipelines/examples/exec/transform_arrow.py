@@ -11,8 +11,5 @@ with (
     pa.ipc.new_stream(sys.stdout.buffer, ANSWER) as answers,
 ):
     for batch in batches:
-        names = [
-            name and " ".join(reversed(name.split(", ")))
-            for name in batch["name"].to_pylist()
-        ]
+        names = [name and " ".join(reversed(name.split(", "))) for name in batch["name"].to_pylist()]
         answers.write_batch(pa.record_batch([names], schema=ANSWER))

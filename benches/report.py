@@ -48,7 +48,7 @@ def kernels(_binary: Path) -> None:
         ["Finding duplicates and sorting", f"{rates['people/stage'] / 1e6:.0f} million people/s"],
     ]
     print_table(["", "Rate"], others)
-    figure = f"{best / 1e9:.1f} GB/s, {best / scalar:.0f}×"
+    figure = f"{best / 1e9:.1f} GB/s, {best / scalar:.1f}×"
     print_targets([("Encoder: 3 GB/s, or 3× the scalar reference", figure, best >= 3e9 or best >= 3 * scalar)])
 
 

@@ -27,6 +27,10 @@ def baseline(script: str, mode: str, source: Path, out: Path) -> Job:
     return Job([sys.executable, BENCHES / script, mode, source, out], out)
 
 
+def dd(size: int, out: Path) -> Job:
+    return Job(["dd", "if=/dev/zero", f"of={out}", "bs=1M", f"count={size >> 20}"], out)
+
+
 def print_costs(costs: Mapping[str, Cost]) -> None:
     rows = [
         [
@@ -56,7 +60,7 @@ def million(binary: Path) -> None:
             "DuckDB only sorting, from Parquet": baseline("baseline.py", "duckdb", parquet, out),
             "rosterflow, from CSV": rosterflow(binary, csv, out),
             "DuckDB only sorting, from CSV": baseline("sort_baseline.py", "duckdb", csv, out),
-            "dd writing as many bytes": Job(["dd", "if=/dev/zero", f"of={out}", "bs=1M", f"count={size >> 20}"], out),
+            "dd writing as many bytes": dd(size, out),
         }
         costs = medians(jobs, 9)
         costs |= medians({"Python script, from Parquet": baseline("baseline.py", "script", parquet, out)}, 3)
@@ -80,14 +84,17 @@ def scale(binary: Path) -> None:
     small, large = feed(MILLION, "parquet"), feed(10 * MILLION, "parquet")
     with memory_folder() as folder:
         out = Path(folder) / "out"
+        # Also a warm-up: in a virtual machine, memory is slow to fill if the host has not had to supply it lately.
+        size = run_once(rosterflow(binary, large, out)).output_bytes
         jobs = {
             "1,000,000 people, between the larger runs": rosterflow(binary, small, out),
             "10,000,000 people": rosterflow(binary, large, out),
             "10,000,000 people, `memory_limit: 256MiB`": rosterflow(binary, large, out, "256MiB"),
             "DataFusion only sorting them in 256 MiB": baseline("sort_baseline.py", "datafusion", large, out),
+            "dd writing as many bytes": dd(size, out),
         }
         costs = medians(jobs, 3)
-    one, ten, limited, _ = costs.values()
+    one, ten, limited, *_ = costs.values()
     print_costs(costs)
     print_targets(
         [

@@ -128,8 +128,8 @@ impl Lane {
         if let Some(switch) = self.access().switch() {
             if leaves {
                 wanted.insert(switch.into(), true.into());
-            } else if person.wish.returns && person.memory.left && stored.is_some() && !wanted.contains_key(switch) {
-                wanted.insert(switch.into(), false.into());
+            } else if person.wish.returns && person.memory.left && stored.is_some() {
+                wanted.get_or_insert(switch, false.into());
             } else if let Some(stored) = stored.filter(|_| person.memory.left) {
                 check_stays_off(switch, stored, &wanted)?;
             }

@@ -90,10 +90,16 @@ def scale(binary: Path) -> None:
             "1,000,000 people, between the larger runs": rosterflow(binary, small, out),
             "10,000,000 people": rosterflow(binary, large, out),
             "10,000,000 people, `memory_limit: 256MiB`": rosterflow(binary, large, out, "256MiB"),
-            "DataFusion only sorting them in 256 MiB": baseline("sort_baseline.py", "datafusion", large, out),
             "dd writing as many bytes": dd(size, out),
         }
         costs = medians(jobs, 3)
+        try:
+            costs["DataFusion only sorting them in 256 MiB"] = run_once(
+                baseline("sort_baseline.py", "datafusion", large, out)
+            )
+        except SystemExit as failure:
+            # It sometimes runs out of memory instead of spilling.
+            progress(f"  DataFusion did not finish: {str(failure).strip().splitlines()[-1]}")
     one, ten, limited, *_ = costs.values()
     print_costs(costs)
     print_targets(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import chart
-from measure import BENCHES, ROOT, WORK, Cost, Job, feed, medians, print_table, print_targets, run_once
+from measure import BENCHES, ROOT, WORK, Cost, Job, feed, medians, print_table, print_targets, progress, run_once
 
 MILLION = 1_000_000
 

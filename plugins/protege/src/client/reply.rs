@@ -32,10 +32,11 @@ impl Failure {
         });
         let (start, rest) =
             numbered.map_or((String::new(), &said[..]), |(code, rest)| (format!("Command Failed ({code}) "), rest));
-        let words: Vec<&str> = rest
-            .split_whitespace()
-            .map(|word| if word.len() > 2 && word.contains(char::is_numeric) { "#" } else { word })
-            .collect();
+        let may_be_secret = |word: &str| {
+            word.trim_matches(|c: char| c.is_ascii_punctuation()).len() > 2 && word.contains(char::is_numeric)
+        };
+        let words: Vec<&str> =
+            rest.split_whitespace().map(|word| if may_be_secret(word) { "#" } else { word }).collect();
         let text = format!("{start}{}", rosterflow_core::text::printable(&words.join(" ")));
         Self { code: numbered.map(|(code, _)| code.into()), text: text.trim_end().to_owned() }
     }

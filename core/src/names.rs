@@ -2,6 +2,8 @@
 
 use arrow::datatypes::Schema;
 
+const NO_COLUMN: &str = "there is no column `";
+
 /// The form in which column names are compared: `First Name`, `first-name` and `first_name` are one name.
 pub fn normalize(name: &str) -> String {
     let words = name.split(|c: char| c.is_whitespace() || c == '-').filter(|word| !word.is_empty());
@@ -18,12 +20,17 @@ pub fn find_column(schema: &Schema, name: &str) -> Result<usize, String> {
     let alike: Vec<usize> = (0..names.len()).filter(|&index| normalize(names[index]) == wanted).collect();
     match alike[..] {
         [index] => Ok(index),
-        [] => Err(format!("there is no column `{name}`{}", suggestion(name, names))),
+        [] => Err(format!("{NO_COLUMN}{name}`{}", suggestion(name, names))),
         [first, second, ..] => Err(format!(
             "`{name}` could be column \"{}\" or \"{}\"; write the exact name in double quotes",
             names[first], names[second]
         )),
     }
+}
+
+/// The name in a message that [`find_column`] gave for a column that does not exist.
+pub fn missing_column(message: &str) -> Option<&str> {
+    Some(message.split_once(NO_COLUMN)?.1.split_once('`')?.0)
 }
 
 /// The candidate most like `name`, if any is near enough to be a slip.

@@ -206,6 +206,17 @@ impl Batch {
         Ok(column)
     }
 
+    /// Like [`evaluate`](Self::evaluate), as booleans. A value that is neither true nor false rejects its row.
+    pub fn evaluate_condition(&mut self, expression: &dyn Expression, field: &str) -> Result<Column> {
+        let mut column = self.evaluate(expression, field)?;
+        let flags = crate::convert::to_boolean(&column.values);
+        column.values = flags.values;
+        for (row, reason) in flags.failures {
+            self.reject_computed(row, &mut column, Fault::new(field, reason));
+        }
+        Ok(column)
+    }
+
     /// The same rows with other columns.
     pub fn with_columns(self, schema: SchemaRef, columns: Vec<Column>) -> Result<Self> {
         let (values, presence) = columns.into_iter().map(|column| (column.values, column.presence)).unzip();

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::SchemaRef;
 use rosterflow_core::config::Problems;
-use rosterflow_core::convert::{to_boolean, to_text};
+use rosterflow_core::convert::to_text;
 use rosterflow_core::plugin::{Expression, Scope, Sink};
-use rosterflow_core::stream::{Batch, Column, Fault, Keyed, Operation, Presence, Standing};
+use rosterflow_core::stream::{Batch, Fault, Keyed, Operation, Presence, Standing};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Field, Result};
 
@@ -103,19 +103,8 @@ impl Branch {
     }
 }
 
-/// Computes a condition as booleans. Where it fails, the row is rejected and the cell absent.
-fn condition(rows: &mut Batch, expression: &dyn Expression, name: &str) -> Result<Column> {
-    let mut column = rows.evaluate(expression, name)?;
-    let converted = to_boolean(&column.values);
-    column.values = converted.values;
-    for (row, reason) in converted.failures {
-        rows.reject_computed(row, &mut column, Fault::new(name, reason));
-    }
-    Ok(column)
-}
-
 fn apply_filter(rows: &mut Batch, filter: &dyn Expression) -> Result<()> {
-    let column = condition(rows, filter, "where")?;
+    let column = rows.evaluate_condition(filter, "where")?;
     for (row, matches) in column.values.as_boolean().iter().enumerate() {
         match (column.presence(row), matches) {
             (Presence::Absent, _) => rows.set_standing(row, Standing::Undecided),
@@ -130,7 +119,7 @@ fn apply_filter(rows: &mut Batch, filter: &dyn Expression) -> Result<()> {
 
 /// Turns the rows for which `delete_when` is true into deletes.
 pub(super) fn mark_deletes(rows: &mut Batch, delete_when: &dyn Expression) -> Result<()> {
-    let column = condition(rows, delete_when, "delete_when")?;
+    let column = rows.evaluate_condition(delete_when, "delete_when")?;
     for (row, deletes) in column.values.as_boolean().iter().enumerate() {
         if deletes == Some(true) && column.presence(row) != Presence::Absent {
             rows.set_operation(row, Operation::Delete);

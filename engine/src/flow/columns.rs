@@ -3,7 +3,7 @@
 use arrow::datatypes::SchemaRef;
 use rosterflow_core::config::Problem;
 use rosterflow_core::plugin::{Feed, Severity, Source};
-use rosterflow_core::{Error, Result};
+use rosterflow_core::{Error, Result, names};
 
 use super::{Flow, Recipe};
 use crate::logic::backoff::Backoff;
@@ -26,7 +26,7 @@ pub(crate) fn is_missing_column(problem: &Problem) -> bool {
 }
 
 fn missing_column(problem: &Problem) -> Option<String> {
-    Some(problem.message.split_once("there is no column `")?.1.split('`').next()?.to_owned())
+    names::missing_column(&problem.message).map(str::to_owned)
 }
 
 async fn look(source: &mut dyn Source, recipe: &Recipe, may_wait: bool) -> Result<SchemaRef> {

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use futures::StreamExt;
 use rosterflow_core::config::{Content, Node};
 use rosterflow_core::convert::json::{JsonRows, infer_schema};
-use rosterflow_core::names::find_column;
+use rosterflow_core::names::{find_column, missing_column};
 use rosterflow_core::plugin::{Reading, Source};
 use rosterflow_core::stream::{Batch, Completeness, Item, ItemStream, Origin};
 use rosterflow_core::{Error, Result};
@@ -46,11 +46,8 @@ impl Columns {
 
     /// With no feed to ask, a column that the pipeline names and no case gives is taken to be empty text.
     pub fn add_missing(&mut self, error: &Error) -> bool {
-        let named = error
-            .problems()
-            .iter()
-            .filter_map(|problem| problem.message.split_once("there is no column `")?.1.split_once('`'));
-        !self.from_feed && named.filter(|(name, _)| self.add(name, DataType::Utf8)).count() > 0
+        let named = error.problems().iter().filter_map(|problem| missing_column(&problem.message));
+        !self.from_feed && named.filter(|name| self.add(name, DataType::Utf8)).count() > 0
     }
 
     fn add(&mut self, name: &str, kind: DataType) -> bool {

@@ -14,10 +14,10 @@ use arrow::array::AsArray;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use rosterflow_core::Result;
 use rosterflow_core::config::{Content, Node, Sql};
-use rosterflow_core::convert::{can_convert, describe, to_boolean};
+use rosterflow_core::convert::{can_convert, describe};
 use rosterflow_core::names::find_column;
 use rosterflow_core::plugin::{Expression, Scope, TransformPlugin};
-use rosterflow_core::stream::{Batch, Column, Fault, Presence};
+use rosterflow_core::stream::{Batch, Column, Presence};
 
 pub(crate) const ALL: [TransformPlugin; 6] =
     [filter::PLUGIN, map::PLUGIN, lookup::PLUGIN, dedupe::PLUGIN, collect::PLUGIN, assert::PLUGIN];
@@ -54,12 +54,9 @@ impl Condition {
     /// Calls `otherwise` for each row where the condition is not known to be true, with `Some(false)`, or `None` for
     /// null. The cell that it gets is absent where the condition could not be worked out.
     fn check(&self, batch: &mut Batch, otherwise: impl Fn(&mut Batch, usize, &mut Column, Option<bool>)) -> Result<()> {
-        let mut column = batch.evaluate(self.expression.as_ref(), &self.field)?;
-        let flags = to_boolean(&column.values);
-        for (row, reason) in flags.failures {
-            batch.reject_computed(row, &mut column, Fault::new(&self.field, reason));
-        }
-        for (row, flag) in flags.values.as_boolean().iter().enumerate() {
+        let mut column = batch.evaluate_condition(self.expression.as_ref(), &self.field)?;
+        let flags = column.values.as_boolean().clone();
+        for (row, flag) in flags.iter().enumerate() {
             let flag = flag.filter(|_| column.presence(row) != Presence::Absent);
             if flag != Some(true) && batch.is_live(row) {
                 otherwise(batch, row, &mut column, flag);

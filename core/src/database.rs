@@ -12,6 +12,17 @@ pub enum Cell {
     Text(String),
 }
 
+/// The parts of a table's definition on which databases differ.
+#[derive(Clone, Copy, Debug)]
+pub struct Spellings {
+    /// A primary key that counts up by itself.
+    pub serial_key: &'static str,
+    /// Text that is only looked up, and so may be ordered by its bytes.
+    pub key_text: &'static str,
+    /// The options of a table whose rows are often rewritten.
+    pub often_updated: &'static str,
+}
+
 /// One blocking connection. The store calls it from a thread of its own, outside the async runtime.
 ///
 /// Statements use `$1`-style parameters and only SQL that SQLite and PostgreSQL share. An error that ends the
@@ -23,11 +34,13 @@ pub trait Database {
     /// Runs one statement and returns its rows, if it has any.
     fn query(&mut self, sql: &str, parameters: &[Cell]) -> Result<Vec<Vec<Cell>>>;
 
+    /// Inserts rows in their order. `table` is written with its columns, and `conflict` ends the statement.
+    fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()>;
+
     /// Starts a transaction that will write. `COMMIT` or `ROLLBACK` ends it.
     fn begin(&mut self) -> Result<()>;
 
-    /// The column definition of a primary key that counts up by itself.
-    fn serial_key(&self) -> &'static str;
+    fn spellings(&self) -> Spellings;
 
     /// Whether a table of this name exists.
     fn has_table(&mut self, name: &str) -> Result<bool>;
@@ -36,6 +49,11 @@ pub trait Database {
     fn try_lock(&mut self, name: &str) -> Result<bool>;
 
     fn unlock(&mut self, name: &str) -> Result<()>;
+}
+
+/// `$first, ...` for so many parameters.
+pub fn placeholders(first: usize, count: usize) -> String {
+    (first..first + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(", ")
 }
 
 /// Opens connections to one database.

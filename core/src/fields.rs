@@ -35,7 +35,9 @@ impl Fields {
     }
 
     pub fn get(&self, name: &(impl AsRef<str> + ?Sized)) -> Option<&Value> {
-        self.place(name.as_ref()).ok().map(|place| &self.0[place].1)
+        // On so short a list a scan beats a search, since most names are told apart by their length.
+        let name = name.as_ref();
+        self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value)
     }
 
     pub fn get_mut(&mut self, name: &str) -> Option<&mut Value> {

@@ -1,7 +1,7 @@
 //! What all the parts of one run share, and its entry in the history.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::atomic::AtomicI64;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -13,6 +13,7 @@ use crate::logic::backoff::Backoff;
 use crate::options::Unwatched;
 use crate::rejects::{self, RejectLog};
 use crate::report::{Report, SinkStatus, Status};
+use crate::store::journal::Pages;
 use crate::store::runs::{self, RunKind, RunRecord};
 use crate::{Observer, RunOptions, Settings, Store};
 
@@ -31,7 +32,7 @@ pub(crate) struct Run {
     /// The source's receipts for a stream's current round.
     pub checkpoints: Mutex<Vec<Box<dyn Checkpoint>>>,
     started: Timestamp,
-    journal_numbers: AtomicI64,
+    journal_pages: AtomicI64,
 }
 
 /// The time in milliseconds since 1970.
@@ -54,8 +55,8 @@ impl Run {
         options.list_changes = dry_run || (options.list_changes && kind != RunKind::Stream);
         let rejects = Mutex::new(RejectLog::new(&settings, &id, dry_run, kind == RunKind::Stream));
         let store = if dry_run { store.reader() } else { store.clone() };
-        let (checkpoints, journal_numbers) = (Mutex::default(), AtomicI64::new(0));
-        Arc::new(Self { id, kind, dry_run, settings, options, store, rejects, checkpoints, started, journal_numbers })
+        let (checkpoints, journal_pages) = (Mutex::default(), AtomicI64::new(0));
+        Arc::new(Self { id, kind, dry_run, settings, options, store, rejects, checkpoints, started, journal_pages })
     }
 
     pub fn observer(&self) -> &dyn Observer {
@@ -75,8 +76,8 @@ impl Run {
         self.checkpoints.lock().iter().any(|checkpoint| !checkpoint.is_current())
     }
 
-    pub fn next_journal_number(&self) -> i64 {
-        self.journal_numbers.fetch_add(1, Ordering::Relaxed)
+    pub fn new_journal_pages(&self) -> Pages<'_> {
+        Pages::new(&self.id, &self.journal_pages)
     }
 
     pub fn reject(&self, origin: Origin, key: Option<&str>, sink: Option<&str>, fault: Fault) {

@@ -142,8 +142,11 @@ fn a_dead_site_catches_up_from_its_queue(store: Store) {
     [(2, "site0"), (4, "site1"), (5, "site0")].into_iter().for_each(|(key, site)| send(key, site));
     topic.send_tombstone(3);
     worker.wait_until("the live site", || rig.active()[0] == [1, 2, 5] && topic.committed() == 7);
-    let report = json!({"sinks": {"doors": {"sites": {"site1": {"queued": 3}}}}});
-    worker.stop(Signal::Terminate).assert_success().assert_json(report);
+    let report = worker.stop(Signal::Terminate).assert_success().json();
+    // An event that is delivered twice is queued twice, so the people are what is certain.
+    let queued = |what: &str| rig.query(&format!("SELECT {what} FROM rosterflow_queue WHERE lane = 'doors/site1'"));
+    assert_eq!(queued("COUNT(DISTINCT person)"), "3");
+    assert_eq!(report["sinks"]["doors"]["sites"]["site1"]["queued"].to_string(), queued("COUNT(*)"));
     rig.command("run", &["--until-idle"]).assert_code(1).assert_says("site1");
 
     rig.sites[1].server().restart().unwrap();

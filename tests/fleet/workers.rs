@@ -151,7 +151,7 @@ fn record_ids_cards_and_the_guards_window_hold_across_workers() {
     assert_eq!(group.rig.query("SELECT COUNT(DISTINCT run) FROM rosterflow_journal"), "2");
 
     (1..=5).for_each(|key| send(key, None));
-    assert_eq!(group.rig.query("SELECT COUNT(DISTINCT run) FROM rosterflow_journal WHERE alarm > 0"), "2");
+    assert_eq!(group.rig.query("SELECT COUNT(DISTINCT run) FROM rosterflow_journal WHERE alarms > 0"), "2");
     group.topic.send_tombstone(6);
     workers.into_iter().for_each(|worker| drop(worker.wait().assert_code(4)));
     assert_eq!(group.rig.active()[0].len(), 7);

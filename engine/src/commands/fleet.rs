@@ -108,7 +108,8 @@ impl Fleets {
 
     /// Ends the sites' work, after their queues if `drains`, and gives the lanes back.
     pub async fn finish(self, drains: bool) -> Vec<Lane> {
-        if drains {
+        // A site that was told to drain would take being down for a failure, which a stop on request is not.
+        if drains && !self.run.is_stopping() {
             self.draining.cancel()
         } else if !self.workers.is_empty() {
             self.run.options.stop.cancel()

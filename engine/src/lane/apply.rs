@@ -75,10 +75,10 @@ impl Lane {
     /// Moves people on as the results say. Returns whether any refusal made a person ask for less.
     fn take_results(&mut self, results: Results) -> bool {
         let round = &mut self.round;
-        for (step, number) in round.steps.iter().zip(&results.numbers) {
+        for (step, place) in round.steps.iter().zip(&results.places) {
             let person = &mut round.people[step.person];
-            if let Some(number) = number {
-                person.in_flight = Some((person.in_flight.map_or(step.kind, |(kind, _)| kind), *number));
+            if let Some(place) = place {
+                person.in_flight = Some((person.in_flight.map_or(step.kind, |(kind, _)| kind), *place));
             }
         }
         results.saved.iter().for_each(|settled| round.people[settled.person].progress = settled.progress);

@@ -10,7 +10,7 @@ use super::round::{Progress, Settlement, Step};
 use super::{Goal, Person, Rules};
 use crate::logic::diff::{self, any_part, fill_hidden, hash};
 use crate::run::{Run, interrupted, now};
-use crate::store::journal::{self, Alarm, Entry, JournalRows, Outcome};
+use crate::store::journal::{self, Alarm, Entry, Outcome, Place};
 use crate::store::people::{self, LaneId, Memory, MemoryRows};
 
 /// Works out what to store about a person.
@@ -32,7 +32,7 @@ impl Scribe<'_> {
             person: index,
             progress: person.in_flight.map_or(Progress::Unchanged, |(kind, _)| Progress::Changed(kind)),
             memory: (memory != person.memory).then_some(memory),
-            outcome: person.in_flight.map(|(_, number)| (number, self.outcome(person.stored.as_ref()))),
+            outcome: person.in_flight.map(|(_, place)| (place, self.outcome(person.stored.as_ref()))),
         }
     }
 
@@ -137,8 +137,8 @@ impl Scribe<'_> {
 /// What has happened to the changes of one plan.
 #[derive(Default)]
 pub(super) struct Results {
-    /// The journal number of each change's latest attempt.
-    pub numbers: Vec<Option<i64>>,
+    /// The place in the journal of each change's latest attempt.
+    pub places: Vec<Option<Place>>,
     pub done: Vec<bool>,
     pub refused: Vec<(usize, Fault)>,
     /// Saved with the next before-images, which spares a commit for each write.
@@ -167,13 +167,13 @@ impl Book<'_> {
         let _turn = self.saving.lock().await;
         let (run, time) = (self.scribe.run, now());
         let settlements = std::mem::take(&mut self.results.lock().unsaved);
-        let mut journal_rows = JournalRows::new(self.lane.clone(), run.id.clone(), self.address.to_owned());
+        let mut pages = run.new_journal_pages();
         let mut memory_rows = MemoryRows::default();
         for settlement in &settlements {
             settlement.memory.iter().try_for_each(|memory| memory_rows.add(self.lane, memory, time))?;
-            settlement.outcome.iter().try_for_each(|(number, outcome)| journal_rows.add_outcome(*number, outcome))?;
+            settlement.outcome.iter().for_each(|(place, outcome)| pages.add_outcome(*place, outcome));
         }
-        let mut numbers = Vec::with_capacity(attempts.len());
+        let mut places = Vec::with_capacity(attempts.len());
         for attempt in attempts {
             let (change, step, person) = self.planned(attempt.change)?;
             let mut claim = Memory { gone: false, in_doubt: true, key: person.key.clone(), ..person.memory.clone() };
@@ -181,17 +181,12 @@ impl Book<'_> {
             claim.left |= step.as_leaver;
             claim.filtered_out |= step.as_leaver && person.filtered_out == Some(true);
             memory_rows.add(self.lane, &claim, time)?;
-            let number = run.next_journal_number();
-            numbers.push((attempt.change, number));
-            journal_rows.add_entry(
-                number,
-                &self.scribe.entry(person, change, step, attempt),
-                self.scribe.alarm(step),
-                time,
-            )?;
+            let index = attempt.change;
+            let entry = self.scribe.entry(person, change, step, attempt);
+            places.push((index, pages.add_entry(entry, self.scribe.alarm(step))));
         }
-        if !journal_rows.is_empty() || !memory_rows.is_empty() {
-            let address = self.address.to_owned();
+        if !pages.is_empty() || !memory_rows.is_empty() {
+            let (journal_rows, address) = (pages.into_rows(self.lane, self.address, time)?, self.address.to_owned());
             let write = run.store.write(move |session| {
                 session.require_lock(&address)?;
                 journal::save(session, journal_rows)?;
@@ -201,7 +196,7 @@ impl Book<'_> {
         }
         let mut results = self.results.lock();
         results.saved.extend(settlements);
-        numbers.into_iter().for_each(|(change, number)| results.numbers[change] = Some(number));
+        places.into_iter().for_each(|(change, place)| results.places[change] = Some(place));
         Ok(())
     }
 
@@ -236,7 +231,7 @@ impl Ledger for Phase<'_> {
         let progress = Progress::Changed(person.in_flight.map_or(step.kind, |(kind, _)| kind));
         let outcome = book.scribe.outcome(after.as_ref());
         let mut results = book.results.lock();
-        let outcome = results.numbers[index].map(|number| (number, outcome));
+        let outcome = results.places[index].map(|place| (place, outcome));
         results.unsaved.push(Settlement { person: step.person, progress, memory, outcome });
         results.done[index] = true;
         results.done_count += 1;
@@ -253,10 +248,10 @@ impl Ledger for Phase<'_> {
         let Ok((_, step, person)) = self.book.planned(index) else { return };
         let mut results = self.book.results.lock();
         if !results.done[index]
-            && let Some(number) = results.numbers[index].take()
+            && let Some(place) = results.places[index].take()
         {
             // The claim is withdrawn, or a stranger in the way of a create would pass for ours.
-            let (memory, outcome) = (Some(person.memory.clone()), Some((number, Outcome::Refused)));
+            let (memory, outcome) = (Some(person.memory.clone()), Some((place, Outcome::Refused)));
             results.unsaved.push(Settlement { person: step.person, progress: Progress::Pending, memory, outcome });
         }
         results.refused.push((index, fault));
@@ -265,6 +260,6 @@ impl Ledger for Phase<'_> {
 
 impl Results {
     pub fn new(changes: usize, quiet: Vec<Settlement>) -> Self {
-        Self { numbers: vec![None; changes], done: vec![false; changes], unsaved: quiet, ..Self::default() }
+        Self { places: vec![None; changes], done: vec![false; changes], unsaved: quiet, ..Self::default() }
     }
 }

@@ -13,7 +13,7 @@ use crate::logic::access::Effect;
 use crate::logic::event::{Event, Says};
 use crate::logic::wish::Wish;
 use crate::report::{Kind, PersonChange, RowCounts};
-use crate::store::journal::Outcome;
+use crate::store::journal::{Outcome, Place};
 use crate::store::people::Memory;
 
 #[derive(Default)]
@@ -77,8 +77,8 @@ pub(crate) struct Person {
     pub(super) progress: Progress,
     /// How often the target has refused what was left after the rows had been rejected.
     pub(super) refusals: u8,
-    /// A write that was sent and has no outcome yet: what it counts as, and its number in the journal.
-    pub(super) in_flight: Option<(Kind, i64)>,
+    /// A write that was sent and has no outcome yet: what it counts as, and its place in the journal.
+    pub(super) in_flight: Option<(Kind, Place)>,
     pub(super) listing: Vec<PersonChange>,
 }
 
@@ -105,7 +105,7 @@ pub(super) struct Settlement {
     pub progress: Progress,
     /// `None` if there is nothing new to remember.
     pub memory: Option<Memory>,
-    pub outcome: Option<(i64, Outcome)>,
+    pub outcome: Option<(Place, Outcome)>,
 }
 
 impl Round {

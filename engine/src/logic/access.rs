@@ -28,6 +28,10 @@ impl Access {
         self.declared.iter().filter(move |field| field.role == role)
     }
 
+    fn with_any_role(self) -> impl Iterator<Item = &'static Field> {
+        self.declared.iter().filter(|field| field.role != Role::Plain)
+    }
+
     /// The field that turns a leaver off.
     pub fn switch(self) -> Option<&'static str> {
         self.with_role(Role::Disabled).next().map(|field| field.name)
@@ -43,7 +47,7 @@ impl Access {
 
     /// The fields that turn a person off or have ended their access. They count even in a rejected row.
     pub fn revocation(self, fields: &Fields) -> Fields {
-        let given = self.declared.iter().filter_map(|field| Some((field, fields.get(field.name)?)));
+        let given = self.with_any_role().filter_map(|field| Some((field, fields.get(field.name)?)));
         let ending = given.filter(|(field, value)| self.ends_access(field, value));
         ending.map(|(field, value)| (field.name.into(), value.clone())).collect()
     }
@@ -55,7 +59,7 @@ impl Access {
 
     /// Whether a person, or a list entry, is switched on and within its dates.
     pub fn is_active(self, fields: &Fields) -> bool {
-        self.declared.iter().filter(|field| field.role != Role::Plain).all(|field| {
+        self.with_any_role().all(|field| {
             fields.get(field.name).is_none_or(|value| {
                 let is_early = field.role == Role::Start && value.as_time().is_some_and(|start| start > self.now);
                 !is_early && !self.ends_access(field, value)
@@ -98,7 +102,7 @@ impl Access {
     /// Notes a cleared PIN and each list that keeps none of its items. Returns whether any item goes.
     fn find_lost_credentials(self, before: &Fields, set: &Fields, losses: &mut Vec<String>) -> bool {
         let mut removes_some = false;
-        for field in self.declared {
+        for field in self.with_any_role() {
             let (Some(old), Some(new)) = (before.get(field.name), set.get(field.name)) else { continue };
             if field.role == Role::Pin && !old.is_blank() && new.is_blank() {
                 losses.push("PIN cleared".to_owned());

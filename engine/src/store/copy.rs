@@ -1,19 +1,20 @@
 //! Copying one state store into another, which is how a pipeline moves from SQLite to PostgreSQL.
 
-use rosterflow_core::database::Cell;
+use rosterflow_core::database::{Cell, placeholders};
 use rosterflow_core::{Error, Result};
 
 use super::session::Row;
-use super::{Session, Store, schema};
+use super::{Session, Store, journal, schema};
 
-const PAGE: i64 = 2000;
+/// A row of the journal may hold hundreds of whole records.
+const ROWS_PER_READ: i64 = 200;
 
 /// Each table, its columns, and the unique columns by which it is paged. Serial numbers are given anew, in order.
 const TABLES: &[(&str, &str, &[&str])] = &[
     ("rosterflow_runs", "pipeline, run, started, record", &["seq"]),
-    ("rosterflow_people", "pipeline, person, lane, gone_since, memory", &["pipeline", "person", "lane"]),
-    ("rosterflow_journal", "pipeline, run, number, lane, address, person, record_id, at, alarm, entry", &["seq"]),
-    ("rosterflow_outcomes", "run, number, outcome", &["run", "number"]),
+    ("rosterflow_people", "pipeline, person, lane, gone_since, memory", &["person", "pipeline", "lane"]),
+    ("rosterflow_journal", journal::PAGE_COLUMNS, &["seq"]),
+    ("rosterflow_outcomes", journal::OUTCOME_COLUMNS, &["seq"]),
     ("rosterflow_queue", "pipeline, lane, person, event", &["seq"]),
 ];
 
@@ -54,14 +55,17 @@ fn copy_table(source: &Store, destination: &mut Session, (table, columns, key): 
     let order = key.join(", ");
     let mut last: Vec<Cell> = Vec::new();
     loop {
-        let numbers: Vec<String> = (1..=last.len()).map(|number| format!("${number}")).collect();
-        let after = if last.is_empty() { String::new() } else { format!("WHERE ({order}) > ({})", numbers.join(", ")) };
-        let sql = format!("SELECT {order}, {columns} FROM {table} {after} ORDER BY {order} LIMIT {PAGE}");
+        let after = if last.is_empty() {
+            String::new()
+        } else {
+            format!("WHERE ({order}) > ({})", placeholders(1, last.len()))
+        };
+        let sql = format!("SELECT {order}, {columns} FROM {table} {after} ORDER BY {order} LIMIT {ROWS_PER_READ}");
         let page = futures::executor::block_on(source.call(move |session| session.query(&sql, &last)))?;
         let page: Vec<Vec<Cell>> = page.into_iter().map(Row::into_cells).collect();
         let Some(final_row) = page.last() else { return Ok(()) };
         last = final_row[..key.len()].to_vec();
-        let rows = page.into_iter().map(|mut row| row.split_off(key.len())).collect();
-        destination.insert(&format!("{table} ({columns})"), "", rows)?;
+        let rows: Vec<_> = page.into_iter().map(|mut row| row.split_off(key.len())).collect();
+        destination.insert(&format!("{table} ({columns})"), "", &rows)?;
     }
 }

@@ -1,6 +1,6 @@
 //! What is remembered of each person at each target.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use rosterflow_core::database::Cell;
 use rosterflow_core::stream::Version;
@@ -32,13 +32,16 @@ pub(crate) struct Memory {
     pub identity: String,
     pub id: Option<String>,
     /// The target holds no record. The entry stays a while for its `version`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub gone: bool,
     /// The last confirmed values of the fields that the target cannot show.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub written: Option<Fields>,
     /// A write began and was not confirmed.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub in_doubt: bool,
     /// This pipeline turned the person off as a leaver, so it turns them on again if they return.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub left: bool,
     /// They left only by a filter, so passing it again is enough to return.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -60,7 +63,7 @@ impl Memory {
 
 /// Memories made ready for [`save`], so that the store's thread only has to write them.
 #[derive(Default)]
-pub(crate) struct MemoryRows(HashMap<String, Vec<Cell>>);
+pub(crate) struct MemoryRows(BTreeMap<String, Vec<Cell>>);
 
 impl MemoryRows {
     pub fn add(&mut self, lane: &LaneId, memory: &Memory, now: i64) -> Result<()> {
@@ -77,12 +80,10 @@ impl MemoryRows {
 }
 
 pub(crate) fn save(session: &mut Session, rows: MemoryRows) -> Result<()> {
-    let mut rows: Vec<_> = rows.0.into_iter().collect();
-    rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
     session.insert(
         "rosterflow_people (pipeline, lane, person, gone_since, memory)",
-        "ON CONFLICT (pipeline, person, lane) DO UPDATE SET gone_since = excluded.gone_since, memory = excluded.memory",
-        rows.into_iter().map(|(_, row)| row).collect(),
+        "ON CONFLICT (person, pipeline, lane) DO UPDATE SET gone_since = excluded.gone_since, memory = excluded.memory",
+        &rows.0.into_values().collect::<Vec<_>>(),
     )
 }
 

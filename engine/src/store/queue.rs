@@ -28,7 +28,7 @@ impl QueueRows {
 }
 
 pub(crate) fn push(session: &mut Session, rows: QueueRows) -> Result<()> {
-    session.insert("rosterflow_queue (pipeline, lane, person, event)", "", rows.0)
+    session.insert("rosterflow_queue (pipeline, lane, person, event)", "", &rows.0)
 }
 
 /// The oldest events of a site, up to a limit.

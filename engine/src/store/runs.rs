@@ -42,7 +42,7 @@ pub(crate) fn save(session: &mut Session, pipeline: &str, record: &RunRecord) ->
     let row =
         vec![pipeline.into(), record.run.as_str().into(), record.started.as_millisecond().into(), json_cell(record)?];
     let replace = "ON CONFLICT (run) DO UPDATE SET record = excluded.record";
-    session.insert("rosterflow_runs (pipeline, run, started, record)", replace, vec![row])
+    session.insert("rosterflow_runs (pipeline, run, started, record)", replace, &[row])
 }
 
 /// A pipeline's runs, newest first.
@@ -56,8 +56,8 @@ pub(crate) fn list(session: &mut Session, pipeline: &str) -> Result<Vec<RunRecor
 pub(crate) fn forget_before(session: &mut Session, pipeline: &str, time: i64) -> Result<()> {
     let parameters: [Cell; 2] = [pipeline.into(), time.into()];
     let statements = [
-        "DELETE FROM rosterflow_outcomes WHERE (run, number) IN \
-         (SELECT run, number FROM rosterflow_journal WHERE pipeline = $1 AND at < $2)",
+        "DELETE FROM rosterflow_outcomes WHERE (run, page) IN \
+         (SELECT run, page FROM rosterflow_journal WHERE pipeline = $1 AND at < $2)",
         "DELETE FROM rosterflow_journal WHERE pipeline = $1 AND at < $2",
         "DELETE FROM rosterflow_people WHERE pipeline = $1 AND gone_since < $2",
         "DELETE FROM rosterflow_runs WHERE pipeline = $1 AND started < $2 \

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use rosterflow_core::database::Spellings;
 use rosterflow_core::{Error, Result};
 
 use super::Session;
@@ -16,21 +17,21 @@ const MIGRATIONS: &[&str] = &["
     CREATE TABLE rosterflow_runs (
         seq {serial}, pipeline TEXT NOT NULL, run TEXT NOT NULL UNIQUE, started BIGINT NOT NULL, record TEXT NOT NULL);
     CREATE TABLE rosterflow_people (
-        pipeline TEXT NOT NULL, person TEXT NOT NULL, lane TEXT NOT NULL, gone_since BIGINT, memory TEXT NOT NULL,
-        PRIMARY KEY (pipeline, person, lane));
-    CREATE INDEX rosterflow_people_by_lane ON rosterflow_people (pipeline, lane);
+        pipeline {key} NOT NULL, person {key} NOT NULL, lane {key} NOT NULL, gone_since BIGINT, memory TEXT NOT NULL,
+        PRIMARY KEY (person, pipeline, lane)) {often_updated};
+    CREATE INDEX rosterflow_people_by_lane ON rosterflow_people (lane, pipeline);
     CREATE TABLE rosterflow_journal (
-        seq {serial}, pipeline TEXT NOT NULL, run TEXT NOT NULL, number BIGINT NOT NULL, lane TEXT NOT NULL,
-        address TEXT NOT NULL, person TEXT NOT NULL, record_id TEXT, at BIGINT NOT NULL, alarm BIGINT NOT NULL,
-        entry TEXT NOT NULL);
-    CREATE INDEX rosterflow_journal_by_run ON rosterflow_journal (run, number);
-    CREATE INDEX rosterflow_journal_by_person ON rosterflow_journal (pipeline, person);
+        seq {serial}, pipeline TEXT NOT NULL, lane TEXT NOT NULL, run TEXT NOT NULL, page BIGINT NOT NULL,
+        address TEXT NOT NULL, at BIGINT NOT NULL, lines BIGINT NOT NULL, alarms BIGINT NOT NULL,
+        headings TEXT NOT NULL, entries TEXT NOT NULL);
+    CREATE INDEX rosterflow_journal_by_run ON rosterflow_journal (run, seq);
     CREATE INDEX rosterflow_journal_by_address ON rosterflow_journal (address, seq);
-    CREATE INDEX rosterflow_journal_alarms ON rosterflow_journal (pipeline, lane, at) WHERE alarm > 0;
+    CREATE INDEX rosterflow_journal_alarms ON rosterflow_journal (pipeline, lane, at) WHERE alarms > 0;
     CREATE TABLE rosterflow_outcomes (
-        run TEXT NOT NULL, number BIGINT NOT NULL, outcome TEXT NOT NULL, PRIMARY KEY (run, number));
+        seq {serial}, run TEXT NOT NULL, page BIGINT NOT NULL, refusals BIGINT NOT NULL, outcomes TEXT NOT NULL);
+    CREATE INDEX rosterflow_outcomes_by_page ON rosterflow_outcomes (run, page);
     CREATE TABLE rosterflow_queue (
-        seq {serial}, pipeline TEXT NOT NULL, lane TEXT NOT NULL, person TEXT NOT NULL, event TEXT NOT NULL);
+        seq {serial}, pipeline {key} NOT NULL, lane {key} NOT NULL, person {key} NOT NULL, event TEXT NOT NULL);
     CREATE INDEX rosterflow_queue_by_lane ON rosterflow_queue (pipeline, lane, seq);
     CREATE INDEX rosterflow_queue_by_person ON rosterflow_queue (pipeline, person);
 "];
@@ -51,9 +52,10 @@ pub(super) fn prepare(session: &mut Session) -> Result<()> {
 fn migrate(session: &mut Session) -> Result<()> {
     // Read again: another worker may have migrated while this one waited for the lock.
     let found = version(session)?;
+    let Spellings { serial_key, key_text, often_updated } = session.database.spellings();
     for script in &MIGRATIONS[found..] {
-        let script = script.replace("{serial}", session.database.serial_key());
-        session.database.script(&script)?;
+        let script = script.replace("{serial}", serial_key).replace("{key}", key_text);
+        session.database.script(&script.replace("{often_updated}", often_updated))?;
     }
     if found == 0 {
         let mut salt = [0; 16];
@@ -84,5 +86,5 @@ fn setting(session: &mut Session, name: &str) -> Result<String> {
 
 pub(super) fn set(session: &mut Session, name: &str, value: String) -> Result<()> {
     let replace = "ON CONFLICT (name) DO UPDATE SET value = excluded.value";
-    session.insert("rosterflow_settings (name, value)", replace, vec![vec![name.into(), value.into()]])
+    session.insert("rosterflow_settings (name, value)", replace, &[vec![name.into(), value.into()]])
 }

@@ -2,15 +2,14 @@
 
 use std::collections::HashSet;
 
-use rosterflow_core::database::{Cell, Database};
+use rosterflow_core::database::{Cell, Database, placeholders};
 use rosterflow_core::{Error, Result};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::logic::diff::Salt;
 
-/// Statements come in two sizes only, so that prepared ones are reused.
-const ROWS_PER_STATEMENT: usize = 50;
+const LONGEST_LIST: usize = 256;
 
 pub(crate) struct Session {
     pub(super) database: Box<dyn Database>,
@@ -61,17 +60,6 @@ pub(crate) fn person_cell(identity: &str) -> Cell {
     Cell::Text(identity.replace('\\', "\\\\").replace('\0', "\\0"))
 }
 
-fn placeholders(first: usize, count: usize) -> String {
-    (first..first + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(", ")
-}
-
-/// Cuts items into full statements' worth, and the rest one by one.
-fn portions<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
-    let full = items.chunks_exact(ROWS_PER_STATEMENT);
-    let rest = full.remainder().chunks(1);
-    full.chain(rest)
-}
-
 impl Session {
     pub(super) fn new(database: Box<dyn Database>) -> Self {
         Self { database, salt: Salt::default(), locks: HashSet::new(), failed: false }
@@ -103,28 +91,19 @@ impl Session {
     /// Runs `sql`, which ends in `IN`, over a list of any length.
     pub fn query_in(&mut self, sql: &str, parameters: &[Cell], list: &[Cell]) -> Result<Vec<Row>> {
         let mut rows = Vec::new();
-        for portion in portions(list) {
-            let sql = format!("{sql} ({})", placeholders(parameters.len() + 1, portion.len()));
-            rows.extend(self.query(&sql, &[parameters, portion].concat())?);
+        for portion in list.chunks(LONGEST_LIST) {
+            // Lists come in few lengths, so that prepared statements are reused. An item given twice matches once.
+            let length = portion.len().next_power_of_two();
+            let sql = format!("{sql} ({})", placeholders(parameters.len() + 1, length));
+            let cells: Vec<Cell> = parameters.iter().chain(portion.iter().cycle().take(length)).cloned().collect();
+            rows.extend(self.query(&sql, &cells)?);
         }
         Ok(rows)
     }
 
     /// Inserts rows into `table`, which is written with its columns, with `conflict` as the statement's end.
-    pub fn insert(&mut self, table: &str, conflict: &str, rows: Vec<Vec<Cell>>) -> Result<()> {
-        let width = rows.first().map_or(0, Vec::len);
-        let sizes: Vec<usize> = portions(&rows).map(<[_]>::len).collect();
-        let mut cells = rows.into_iter().flatten();
-        let mut statement = (0, String::new());
-        for size in sizes {
-            if statement.0 != size {
-                let tuples: Vec<String> =
-                    (0..size).map(|row| format!("({})", placeholders(row * width + 1, width))).collect();
-                statement = (size, format!("INSERT INTO {table} VALUES {} {conflict}", tuples.join(", ")));
-            }
-            self.execute(&statement.1, &cells.by_ref().take(size * width).collect::<Vec<_>>())?;
-        }
-        Ok(())
+    pub fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()> {
+        self.watch(|database| database.insert(table, conflict, rows))
     }
 
     pub(super) fn transaction<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {

@@ -6,10 +6,10 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rosterflow_core::database::{Cell, Database};
+use rosterflow_core::database::{Cell, Database, Spellings, placeholders};
 use rosterflow_core::{Error, Result, private_file};
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, ErrorCode};
+use rusqlite::{CachedStatement, Connection, ErrorCode, Params};
 
 use crate::logic::diff::hash;
 
@@ -64,37 +64,52 @@ fn explain(error: rusqlite::Error) -> Error {
     }
 }
 
+fn bound(cells: &[Cell]) -> impl Params {
+    rusqlite::params_from_iter(cells.iter().map(|cell| match cell {
+        Cell::Null => ValueRef::Null,
+        Cell::Integer(number) => ValueRef::Integer(*number),
+        Cell::Text(text) => ValueRef::Text(text.as_bytes()),
+    }))
+}
+
+impl Sqlite {
+    fn prepare(&self, sql: &str) -> Result<CachedStatement<'_>> {
+        // To SQLite `$2` is a name, numbered by where it first stands; `?2` is the second parameter.
+        self.connection.prepare_cached(&sql.replace('$', "?")).map_err(explain)
+    }
+}
+
 impl Database for Sqlite {
     fn script(&mut self, sql: &str) -> Result<()> {
         self.connection.execute_batch(sql).map_err(explain)
     }
 
     fn query(&mut self, sql: &str, parameters: &[Cell]) -> Result<Vec<Vec<Cell>>> {
-        // To SQLite `$2` is a name, numbered by where it first stands; `?2` is the second parameter.
-        let mut statement = self.connection.prepare_cached(&sql.replace('$', "?")).map_err(explain)?;
+        let mut statement = self.prepare(sql)?;
         let width = statement.column_count();
-        let parameters = parameters.iter().map(|cell| match cell {
-            Cell::Null => ValueRef::Null,
-            Cell::Integer(number) => ValueRef::Integer(*number),
-            Cell::Text(text) => ValueRef::Text(text.as_bytes()),
-        });
         let read = |value: ValueRef<'_>| match value {
             ValueRef::Integer(number) => Cell::Integer(number),
             ValueRef::Text(text) => Cell::Text(String::from_utf8_lossy(text).into_owned()),
             _ => Cell::Null,
         };
-        let rows = statement.query_map(rusqlite::params_from_iter(parameters), |row| {
-            (0..width).map(|column| row.get_ref(column).map(read)).collect()
-        });
+        let rows = statement
+            .query_map(bound(parameters), |row| (0..width).map(|column| row.get_ref(column).map(read)).collect());
         rows.and_then(Iterator::collect).map_err(explain)
+    }
+
+    fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()> {
+        let Some(first) = rows.first() else { return Ok(()) };
+        let mut statement =
+            self.prepare(&format!("INSERT INTO {table} VALUES ({}) {conflict}", placeholders(1, first.len())))?;
+        rows.iter().try_for_each(|row| statement.execute(bound(row)).map(drop)).map_err(explain)
     }
 
     fn begin(&mut self) -> Result<()> {
         self.script("BEGIN IMMEDIATE")
     }
 
-    fn serial_key(&self) -> &'static str {
-        "INTEGER PRIMARY KEY AUTOINCREMENT"
+    fn spellings(&self) -> Spellings {
+        Spellings { serial_key: "INTEGER PRIMARY KEY AUTOINCREMENT", key_text: "TEXT", often_updated: "" }
     }
 
     fn has_table(&mut self, name: &str) -> Result<bool> {

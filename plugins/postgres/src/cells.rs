@@ -70,7 +70,7 @@ fn whole_numeric(raw: &[u8]) -> Option<i64> {
 
 /// `TEXT` cannot hold NUL, but a feed can. U+0001 is the escape character; this is part of the stored format.
 fn escape(text: &str) -> Cow<'_, str> {
-    if text.bytes().any(|byte| byte <= 1) {
+    if memchr::memchr2(0, 1, text.as_bytes()).is_some() {
         text.replace('\u{1}', "\u{1}1").replace('\0', "\u{1}0").into()
     } else {
         text.into()

@@ -6,7 +6,7 @@ use postgres::config::SslMode;
 use postgres::types::ToSql;
 use postgres::{Client, NoTls, Row, Statement};
 use rosterflow_core::Result;
-use rosterflow_core::database::{Cell, Connector, Database};
+use rosterflow_core::database::{Cell, Connector, Database, Spellings, placeholders};
 
 use crate::cells::{Answer, Parameter};
 use crate::errors;
@@ -14,14 +14,19 @@ use crate::options::Options;
 
 /// Statements with lists of parameters come in many lengths, and each costs the server memory.
 const MOST_STATEMENTS: usize = 256;
+/// Far below the 1 GB that the server allows in one array.
+const BYTES_PER_INSERT: usize = 16 << 20;
 
 /// The server frees a session's locks when its machine has been silent for 90 seconds, and never because the session
 /// is merely idle: a controller has no fencing, so a lock must not be taken from a holder that may still write.
+///
+/// The default compression of long values is several times slower than LZ4, which not every server has.
 const SESSION_SETTINGS: &str = "
     SELECT set_config(name, wanted, false) FROM pg_settings JOIN (VALUES
         ('tcp_keepalives_idle', '30'), ('tcp_keepalives_interval', '10'), ('tcp_keepalives_count', '6'),
-        ('tcp_user_timeout', '90000'), ('idle_session_timeout', '0'), ('client_min_messages', 'error')
-    ) AS settings (name, wanted) USING (name)";
+        ('tcp_user_timeout', '90000'), ('idle_session_timeout', '0'), ('client_min_messages', 'error'),
+        ('default_toast_compression', 'lz4')
+    ) AS settings (name, wanted) USING (name) WHERE enumvals IS NULL OR wanted = ANY (enumvals)";
 
 pub(crate) struct Server {
     options: Options,
@@ -84,9 +89,22 @@ impl Session {
     fn rows(&mut self, sql: &str, parameters: &[Cell]) -> Result<Vec<Vec<Cell>>, postgres::Error> {
         let statement = self.statement(sql)?;
         let parameters: Vec<Parameter> = parameters.iter().map(Parameter).collect();
-        let parameters: Vec<&(dyn ToSql + Sync)> = parameters.iter().map(|parameter| parameter as _).collect();
         let cells = |row: &Row| (0..row.len()).map(|column| row.try_get(column).map(|Answer(cell)| cell)).collect();
-        self.client.query(&statement, &parameters)?.iter().map(cells).collect()
+        self.client.query(&statement, &borrowed(&parameters))?.iter().map(cells).collect()
+    }
+
+    /// Sends each column as one array, so that any number of rows takes one statement and one round trip.
+    fn insert_columns(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<(), postgres::Error> {
+        let width = rows.first().map_or(0, Vec::len);
+        // Never run: preparing it is how the columns' types are learnt.
+        let one_row = self.statement(&format!("INSERT INTO {table} VALUES ({})", placeholders(1, width)))?;
+        let arrays: Vec<String> =
+            one_row.params().iter().zip(1..).map(|(kind, number)| format!("${number}::{}[]", kind.name())).collect();
+        let statement =
+            self.statement(&format!("INSERT INTO {table} SELECT * FROM unnest({}) {conflict}", arrays.join(", ")))?;
+        let column = |index| rows.iter().filter_map(|row| row.get(index)).map(Parameter).collect::<Vec<_>>();
+        let columns: Vec<Vec<Parameter>> = (0..width).map(column).collect();
+        self.client.execute(&statement, &borrowed(&columns)).map(drop)
     }
 
     fn ask(&mut self, question: &str, subject: Cell) -> Result<bool> {
@@ -103,12 +121,29 @@ impl Database for Session {
         self.rows(sql, parameters).map_err(|error| errors::querying(&error))
     }
 
+    fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()> {
+        let size = |cell: &Cell| if let Cell::Text(text) = cell { text.len() } else { size_of::<i64>() };
+        let mut bytes = 0;
+        let has_room = |row: &Vec<Cell>, _: &Vec<Cell>| {
+            bytes = if bytes < BYTES_PER_INSERT { bytes } else { 0 } + row.iter().map(size).sum::<usize>();
+            bytes < BYTES_PER_INSERT
+        };
+        rows.chunk_by(has_room)
+            .try_for_each(|rows| self.insert_columns(table, conflict, rows))
+            .map_err(|error| errors::querying(&error))
+    }
+
     fn begin(&mut self) -> Result<()> {
         self.script("BEGIN ISOLATION LEVEL READ COMMITTED")
     }
 
-    fn serial_key(&self) -> &'static str {
-        "BIGSERIAL PRIMARY KEY"
+    fn spellings(&self) -> Spellings {
+        Spellings {
+            serial_key: "BIGSERIAL PRIMARY KEY",
+            key_text: r#"TEXT COLLATE "C""#,
+            // A row's new version then fits on its page, and no index has to change.
+            often_updated: "WITH (fillfactor = 45)",
+        }
     }
 
     fn has_table(&mut self, name: &str) -> Result<bool> {
@@ -129,6 +164,10 @@ impl Database for Session {
         }
         Ok(())
     }
+}
+
+fn borrowed<T: ToSql + Sync>(parameters: &[T]) -> Vec<&(dyn ToSql + Sync)> {
+    parameters.iter().map(|parameter| parameter as _).collect()
 }
 
 /// The first 8 bytes of a SHA-256. Workers of every version must agree on it.

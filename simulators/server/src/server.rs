@@ -4,6 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
@@ -14,6 +15,7 @@ use tokio_native_tls::TlsAcceptor;
 use crate::{Certificate, Listen, certificate, connection};
 
 const MAX_BODY_BYTES: usize = 256 << 20;
+const LISTENER_LINGERS: Duration = Duration::from_secs(10);
 
 /// Serves a router until it is dropped. Handlers share one thread, so one that blocks stalls this server only.
 pub struct Server {
@@ -66,7 +68,7 @@ impl Server {
     pub fn stop(&self) {
         let mut state = self.state();
         if halt(&mut state) {
-            *state = State::Stopped { reserved: bind(self.address).ok() };
+            *state = State::Stopped { reserved: bind_again(self.address).ok() };
         }
     }
 
@@ -128,6 +130,17 @@ fn bind(address: SocketAddr) -> io::Result<TcpSocket> {
     socket.set_reuseaddr(true)?;
     socket.bind(address).map_err(|error| cannot_listen(address, &error))?;
     Ok(socket)
+}
+
+/// A child process that another thread is starting holds a copy of the closed listener for a moment.
+fn bind_again(address: SocketAddr) -> io::Result<TcpSocket> {
+    let started = Instant::now();
+    loop {
+        match bind(address) {
+            Err(_) if started.elapsed() < LISTENER_LINGERS => std::thread::sleep(Duration::from_millis(1)),
+            bound => return bound,
+        }
+    }
 }
 
 fn cannot_listen(address: SocketAddr, error: &io::Error) -> io::Error {

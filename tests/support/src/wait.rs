@@ -1,7 +1,11 @@
 //! Waiting for conditions and ports, never for a fixed time.
 
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::collections::VecDeque;
+use std::net::{Ipv4Addr, SocketAddr, TcpStream};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
+
+use socket2::{Domain, Socket, Type};
 
 /// How long anything may take. It only has to tell a hang from a busy machine.
 pub const DEADLINE: Duration = Duration::from_secs(180);
@@ -31,9 +35,23 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     wait_for(what, || condition().then_some(()));
 }
 
-/// A loopback port that was free a moment ago. Prefer port 0 where the server can report its port.
+/// A loopback port for a server that cannot report its own. It refuses connections until that server listens.
+///
+/// On Linux it stays bound, so that no other test is given it before the server starts, or between two of its starts.
+/// The server can still bind it, by `SO_REUSEADDR`.
 pub fn free_port() -> u16 {
-    TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|listener| listener.local_addr()).expect("a free port").port()
+    const MOST_RESERVED: usize = 128;
+    static RESERVED: Mutex<VecDeque<Socket>> = Mutex::new(VecDeque::new());
+    let socket = Socket::new(Domain::IPV4, Type::STREAM, None).expect("a socket");
+    let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
+    let bound = socket.set_reuse_address(true).and_then(|()| socket.bind(&any_port.into()));
+    let address = bound.and_then(|()| socket.local_addr()).ok().and_then(|address| address.as_socket());
+    if cfg!(target_os = "linux") {
+        let mut reserved = RESERVED.lock().unwrap_or_else(PoisonError::into_inner);
+        reserved.push_front(socket);
+        reserved.truncate(MOST_RESERVED);
+    }
+    address.expect("a free port").port()
 }
 
 /// Waits until a loopback port accepts connections.

@@ -159,7 +159,9 @@ class Controller:
 @contextmanager
 def controller(binary: Path, latency_ms: int) -> Iterator[Controller]:
     flags = ["--listen", "127.0.0.1:0", "--latency", f"{latency_ms}ms", "--quiet"]
-    with running([binary, "simulate", "protege", *flags], stdout=subprocess.PIPE) as process:
+    # Real controllers use none of this machine's time, and each simulator would spend much of its own clearing huge pages.
+    environment = os.environ | {"MIMALLOC_ALLOW_THP": "0"}
+    with running([binary, "simulate", "protege", *flags], stdout=subprocess.PIPE, env=environment) as process:
         found = re.search(r"http://\S+", process.stdout.readline() if process.stdout else "")
         if not found:
             raise SystemExit("the simulator did not start")

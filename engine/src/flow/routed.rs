@@ -56,12 +56,13 @@ impl Routed {
             let is_here = row.sites.as_ref().is_none_or(|sites| sites.contains(&site));
             Some(if is_here { event.clone() } else { Event::new(event.origin.clone(), Says::Filtered, event.rejected) })
         };
-        self.rows.iter().filter_map(localise).collect()
+        collect_exactly(self.rows.iter().filter_map(localise), self.rows.len())
     }
 
     /// The key and the events, for a sink that is no fleet.
     pub fn into_events(self) -> (String, Vec<Event>) {
-        (self.key, self.rows.into_iter().flat_map(|row| row.events).map(|(_, event)| event).collect())
+        let count = self.rows.len();
+        (self.key, collect_exactly(self.rows.into_iter().flat_map(|row| row.events).map(|(_, event)| event), count))
     }
 }
 
@@ -100,14 +101,21 @@ impl Grouping {
             let rows = &mut self.people[place].rows;
             let arrives = rows.last().is_some_and(|previous| previous.is_elsewhere_than(sites.as_deref()));
             let zones = mapped.by_zone.iter().enumerate().filter(|(zone, _)| is_needed(*zone));
-            let events = zones.map(|(zone, keyed)| (zone, event(keyed, row, &fields, arrives))).collect();
-            rows.push(RoutedRow { events, sites });
+            let events = zones.map(|(zone, keyed)| (zone, event(keyed, row, &fields, arrives)));
+            rows.push(RoutedRow { events: collect_exactly(events, 1), sites });
         }
     }
 
     pub fn into_people(self) -> Vec<Routed> {
         self.people
     }
+}
+
+/// `collect` would make room for four events, and most people have one.
+fn collect_exactly<T>(items: impl Iterator<Item = T>, expected: usize) -> Vec<T> {
+    let mut collected = Vec::with_capacity(expected);
+    collected.extend(items);
+    collected
 }
 
 /// `arrives` says that the person's previous row did not reach the target, so this one must bring its values.

@@ -138,6 +138,10 @@ impl Lane {
         self.target.resolve(&mut candidate).await?;
 
         let person = &mut self.round.people[index];
+        if candidate.wanted == person.wish.fields {
+            // The round then holds these values once.
+            candidate.wanted = person.wish.fields.clone();
+        }
         let action = if candidate.stored.is_some() { Action::Update } else { Action::Create };
         let mut change = Change::new(person.key.clone(), person.identity.clone(), action, candidate.stored);
         change.adopts = stored.is_none() && action == Action::Update;

@@ -93,11 +93,11 @@ impl Scribe<'_> {
     /// The values that a later plan may be unable to read.
     fn written(self, old: &Memory, after: &Stored, change: Option<&Change>) -> Option<Fields> {
         let everything = self.rules.abilities.relies_on_state;
-        let is_secret = |name: &str| self.rules.declared.iter().any(|field| field.secret && field.name == name);
+        let is_secret = |name: &str| self.rules.secrets.contains(&name);
         let is_new = change.is_some_and(|change| change.action == Action::Create);
         let mut written = old.written.clone().filter(|_| !is_new).unwrap_or_default();
         let learnt = change.into_iter().flat_map(|change| &change.set).chain(&after.fields);
-        let kept = learnt.filter(|(name, value)| **value != Value::Hidden && (everything || is_secret(name)));
+        let kept = learnt.filter(|(name, value)| (everything || is_secret(name)) && **value != Value::Hidden);
         written.extend(kept.map(|(name, value)| (name.clone(), self.rules.salt.conceal(value))));
         (everything || written.values().any(|value| !value.is_blank())).then_some(written)
     }

@@ -62,6 +62,7 @@ pub(crate) enum Trouble {
 struct Rules {
     declared: &'static [Field],
     mapped: Vec<String>,
+    secrets: Vec<&'static str>,
     abilities: Abilities,
     leavers: Leavers,
     zone: TimeZone,
@@ -101,6 +102,7 @@ impl Lane {
         let rules = Rules {
             declared: spec.declared,
             mapped: crate::mapping::mapped_names(spec.fields.as_ref()),
+            secrets: spec.declared.iter().filter(|field| field.secret).map(|field| field.name).collect(),
             abilities: target.abilities(),
             leavers: spec.leavers,
             zone: zone.clone(),
@@ -258,7 +260,7 @@ impl Lane {
             None if self.rules.abilities.writes_file => (SinkStatus::Written, None),
             None => (SinkStatus::Applied, None),
         };
-        self.round = Round::default();
+        std::mem::take(&mut self.round).discard();
     }
 
     fn report_finding(&mut self, finding: Finding) {

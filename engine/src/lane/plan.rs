@@ -38,8 +38,9 @@ impl Draft {
         let is_needed = |change: &Change| {
             change.action != Action::Update || !change.set.is_empty() || change.adopts || change.restore.is_some()
         };
-        let Self { changes, owners } = std::mem::take(self);
-        (self.changes, self.owners) = changes.into_iter().zip(owners).filter(|(change, _)| is_needed(change)).unzip();
+        let mut changes = self.changes.iter();
+        self.owners.retain(|_| changes.next().is_some_and(is_needed));
+        self.changes.retain(is_needed);
     }
 }
 
@@ -136,8 +137,8 @@ impl Lane {
     /// Makes the draft the round's plan, with what takes access away first.
     fn adopt_plan(&mut self, draft: Draft) {
         let access = self.access();
-        let mut planned: Vec<(Change, Step)> = Vec::with_capacity(draft.changes.len());
-        for (mut change, (person, as_leaver)) in draft.changes.into_iter().zip(draft.owners) {
+        let (mut changes, mut steps) = (draft.changes, Vec::with_capacity(draft.owners.len()));
+        for (change, (person, as_leaver)) in changes.iter_mut().zip(draft.owners) {
             let written = self.round.people[person].memory.written.as_ref();
             let known = change.before.as_ref().map(|before| fill_hidden(&before.fields, written));
             let effect = access.effect(known.as_ref(), (change.action != Action::Delete).then_some(&change.set));
@@ -148,12 +149,16 @@ impl Lane {
                 Action::Update if effect.turns_off || as_leaver => Kind::Disable,
                 Action::Update => Kind::Update,
             };
-            planned.push((change, Step { person, known, as_leaver, effect, kind }));
+            steps.push(Step { person, known, as_leaver, effect, kind });
         }
-        planned.sort_by_key(|(change, _)| !change.urgent);
+        if !changes.is_sorted_by_key(|change| !change.urgent) {
+            let (urgent, others): (Vec<_>, Vec<_>) =
+                changes.into_iter().zip(steps).partition(|(change, _)| change.urgent);
+            (changes, steps) = urgent.into_iter().chain(others).unzip();
+        }
 
         let mut has_change = vec![false; self.round.people.len()];
-        for (change, step) in &planned {
+        for (change, step) in changes.iter().zip(&steps) {
             let person = &mut self.round.people[step.person];
             let is_first = !std::mem::replace(&mut has_change[step.person], true);
             // After a write in doubt, the report keeps what was first meant.
@@ -169,7 +174,7 @@ impl Lane {
         let scribe = Scribe { rules: &self.rules, run: &self.run };
         let quiet = self.round.pending().filter(|&index| !has_change[index]);
         self.round.quiet = quiet.map(|index| scribe.settle_quietly(index, &self.round.people[index])).collect();
-        (self.round.changes, self.round.steps) = planned.into_iter().unzip();
+        (self.round.changes, self.round.steps) = (changes, steps);
     }
 
     fn fingerprint(&self, records: &Records) -> String {

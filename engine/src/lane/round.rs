@@ -117,6 +117,16 @@ impl Round {
         Self { repairs: true, ..Self::default() }
     }
 
+    /// Frees a large round on another thread, so that neither the next round nor the end of the run waits for it.
+    pub(super) fn discard(self) {
+        const LARGE: usize = 1000;
+        let unshared = self.everyone.as_ref().filter(|everyone| Arc::strong_count(everyone) == 1);
+        if self.people.len() + unshared.map_or(0, |everyone| everyone.len()) >= LARGE {
+            // If no thread can be had, the round is freed here.
+            drop(std::thread::Builder::new().name("discard".into()).spawn(move || drop(self)));
+        }
+    }
+
     pub(super) fn pending(&self) -> impl Iterator<Item = usize> {
         (0..self.people.len()).filter(|&index| self.people[index].progress == Progress::Pending)
     }

@@ -46,7 +46,9 @@ async fn call(
 ) -> axum::response::Response {
     let query = query.unwrap_or_default();
     let wire = match method {
-        Method::POST if !body.is_empty() => String::from_utf8_lossy(&body),
+        Method::POST if !body.is_empty() => {
+            str::from_utf8(&body).map_or_else(|_| String::from_utf8_lossy(&body), Into::into)
+        }
         Method::GET if query.len() > MAX_GET => return StatusCode::URI_TOO_LONG.into_response(),
         _ => query.into(),
     };

@@ -55,7 +55,7 @@ fn parse_entries(mut bytes: &[u8], entry_tag: u32, scope: Scope) -> Result<Vec<R
 }
 
 fn parse_record(mut bytes: &[u8], scope: Scope) -> Result<Record, String> {
-    let mut record = Record::empty(scope);
+    let mut record = Record { scope, elements: Vec::with_capacity(if scope == Scope::User { 16 } else { 5 }) };
     while !bytes.is_empty() {
         let (tag, body) = next_element(&mut bytes)?;
         let value = match scope.by_tag(tag) {
@@ -82,8 +82,11 @@ fn parse_value(bytes: &[u8], tag: u32, kind: Type) -> Result<Value, String> {
                 return Err("the character count disagrees with the length".into());
             }
             let units = units.as_chunks().0.iter().map(|unit| u16::from_le_bytes(*unit));
-            let text = char::decode_utf16(units).collect::<Result<_, _>>();
-            text.map(Value::Text).map_err(|_| "half a surrogate pair".into())
+            let mut text = String::with_capacity(units.len());
+            for character in char::decode_utf16(units) {
+                text.push(character.map_err(|_| "half a surrogate pair")?);
+            }
+            Ok(Value::Text(text))
         }
         (Type::List(scope), _) => {
             let entries = parse_entries(bytes, tag + 1, scope)?;

@@ -8,9 +8,11 @@ use rosterflow_input::{Text, compose, limits};
 use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::Value;
 use serde_json::error::Category;
+use serde_json::map::Entry;
+
+const USUAL_MEMBERS: usize = 14;
 
 /// A record's sound members, and the names of the others with what is wrong.
-#[derive(Default)]
 pub(super) struct Parsed {
     pub object: Object,
     pub spoilt: Vec<(String, String)>,
@@ -18,7 +20,8 @@ pub(super) struct Parsed {
 
 /// The error is the reason for rejecting the record. It quotes none of it.
 pub(super) fn parse(bytes: &[u8], file: &Text, trims: bool) -> Result<Parsed, String> {
-    let text = String::from_utf8_lossy(bytes);
+    // The strict check is several times faster than the lossy one.
+    let text = str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed);
     let undecodable = matches!(text, Cow::Owned(_)).then(|| file.undecodable());
     // Joined files have a byte-order mark in the middle, and lines copied from an array end in a comma.
     let mut json =
@@ -49,16 +52,17 @@ impl<'de> Visitor<'de> for Members<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Parsed, A::Error> {
-        let mut parsed = Parsed::default();
+        let mut parsed = Parsed { object: Object::with_capacity(USUAL_MEMBERS), spoilt: Vec::new() };
         while let Some((name, mut value)) = members.next_entry::<String, Value>()? {
             let mut verdict = self.tidy(&mut value, 1);
-            if verdict.is_ok() && parsed.object.get(&name).is_some_and(|earlier| *earlier != value) {
+            let member = parsed.object.entry(name);
+            if verdict.is_ok() && matches!(&member, Entry::Occupied(earlier) if *earlier.get() != value) {
                 verdict = Err("the record has this key twice, with different values".into());
             }
             if let Err(reason) = verdict {
-                parsed.spoilt.push((name.clone(), reason));
+                parsed.spoilt.push((member.key().clone(), reason));
             }
-            parsed.object.insert(name, value);
+            member.or_insert(value);
         }
         parsed.spoilt.iter().for_each(|(name, _)| drop(parsed.object.insert(name.clone(), Value::Null)));
         Ok(parsed)

@@ -209,7 +209,10 @@ fn numbers_of_every_length_are_written_in_decimal() {
     let numbers: Vec<u32> = edges.chain((0..10_000).map(|digits| digits * 10_001)).chain([u32::MAX]).collect();
     let texts = texts::Texts::of_numbers(&numbers, Kernels::best());
     for (number, ends) in numbers.iter().zip(texts.offsets.windows(2)) {
-        assert_eq!(texts.bytes[ends[0]..ends[1]], table::element::text_value(&number.to_string())[4..]);
+        assert_eq!(
+            texts.bytes[ends[0]..ends[1]],
+            number.to_string().bytes().flat_map(|digit| [digit, 0]).collect::<Vec<_>>()
+        );
     }
 }
 

@@ -104,7 +104,9 @@ pub fn read_units(value: &[u8]) -> impl Iterator<Item = u16> {
 
 /// A string value. Half a surrogate pair, which an operator's editor may leave, becomes U+FFFD.
 pub fn read_text(value: &[u8]) -> String {
-    char::decode_utf16(read_units(value)).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+    let mut text = String::with_capacity(value.len() / 2);
+    text.extend(char::decode_utf16(read_units(value)).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)));
+    text
 }
 
 /// A date value, unless its bytes name no real time.
@@ -114,11 +116,14 @@ pub fn read_time(value: &[u8]) -> Option<DateTime> {
     DateTime::new(2000 + i16::from(year), month, day, hour, minute, second, 0).ok()
 }
 
-pub fn text_value(text: &str) -> Vec<u8> {
-    let mut value = Vec::with_capacity(4 + 2 * text.len());
-    value.extend_from_slice(&(text.encode_utf16().count() as u32).to_le_bytes());
-    text.encode_utf16().for_each(|unit| value.extend_from_slice(&unit.to_le_bytes()));
-    value
+/// Appends one string element.
+pub fn put_text(out: &mut Vec<u8>, tag: u32, text: &str) {
+    let units = if text.is_ascii() { text.len() } else { text.encode_utf16().count() };
+    out.reserve(HEADER + 4 + 2 * units);
+    for long in [tag, (HEADER + 4 + 2 * units) as u32, units as u32] {
+        out.extend_from_slice(&long.to_le_bytes());
+    }
+    text.encode_utf16().for_each(|unit| out.extend_from_slice(&unit.to_le_bytes()));
 }
 
 /// The six bytes of a time, unless its year does not fit them.

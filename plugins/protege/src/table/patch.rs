@@ -1,40 +1,62 @@
 //! The plain encoder, which changes some elements of a user and copies the rest. The columnar one is tested against it.
 
-use std::borrow::Cow;
+use std::ops::Range;
 
 use rosterflow_core::{Error, Fields, Result, Value};
 
-use super::element::{self, Elements, NEVER, NOT_SET, text_value};
+use super::element::{self, Elements, NEVER, NOT_SET};
 use super::{read, tags};
 use crate::fields::{self, List, Slot};
 use crate::rules;
 
+/// Room for the elements that a typical new user or entry gains, so that the draft seldom has to grow.
+const ROOM: usize = 512;
+
 /// The children of one container, open for editing.
-pub(super) struct Draft<'a> {
-    children: Vec<(u32, Cow<'a, [u8]>)>,
+pub(super) struct Draft {
+    bytes: Vec<u8>,
 }
 
-impl<'a> Draft<'a> {
-    pub(super) fn of(validated: &'a [u8]) -> Self {
-        Self { children: Elements::of(validated).flatten().map(|child| (child.tag, child.value.into())).collect() }
+impl Draft {
+    pub(super) fn of(validated: &[u8]) -> Self {
+        let mut bytes = Vec::with_capacity(validated.len() + ROOM);
+        bytes.extend_from_slice(validated);
+        Self { bytes }
     }
 
-    pub(super) fn finish(&self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        self.children.iter().for_each(|(tag, value)| element::put(&mut bytes, *tag, value));
-        bytes
+    pub(super) fn finish(self) -> Vec<u8> {
+        self.bytes
     }
 
-    /// Replaces an element where it stands, or adds it in the order of tags, after the record's IDs.
-    pub(super) fn set(&mut self, tag: u32, value: impl Into<Vec<u8>>) {
-        let value = Cow::Owned(value.into());
-        if let Some(child) = self.children.iter_mut().find(|child| child.0 == tag) {
-            child.1 = value;
-            return;
+    pub(super) fn set(&mut self, tag: u32, value: impl AsRef<[u8]>) {
+        self.set_with(tag, |out| element::put(out, tag, value.as_ref()));
+    }
+
+    pub(super) fn set_text(&mut self, tag: u32, text: &str) {
+        self.set_with(tag, |out| element::put_text(out, tag, text));
+    }
+
+    /// Has `append` write the element at the end, and moves it to its place.
+    fn set_with(&mut self, tag: u32, append: impl FnOnce(&mut Vec<u8>)) {
+        let (old, end) = (self.place(tag), self.bytes.len());
+        append(&mut self.bytes);
+        let length = self.bytes.len() - end;
+        self.bytes[old.end..].rotate_right(length);
+        self.bytes.drain(old);
+    }
+
+    /// Where an element stands or, if it is missing, where it belongs: in the order of tags, after the record's IDs.
+    fn place(&self, tag: u32) -> Range<usize> {
+        let mut gap = self.bytes.len();
+        for child in Elements::of(&self.bytes).flatten() {
+            if child.tag == tag {
+                return child.offset..child.offset + element::HEADER + child.value.len();
+            }
+            if child.tag > tag && !(tags::CHILD_RECORD_ID..=tags::RECORD_ID).contains(&child.tag) {
+                gap = gap.min(child.offset);
+            }
         }
-        let follows = |other: u32| other > tag && !(tags::CHILD_RECORD_ID..=tags::RECORD_ID).contains(&other);
-        let place = self.children.iter().position(|child| follows(child.0)).unwrap_or(self.children.len());
-        self.children.insert(place, (tag, value));
+        gap..gap
     }
 
     pub(super) fn set_field(&mut self, name: &str, value: &Value) -> Result<()> {
@@ -47,13 +69,13 @@ impl<'a> Draft<'a> {
         match slot {
             // A level's two dates share one flag, so `patch_entry` writes them together.
             Slot::RecordId | Slot::LevelStart | Slot::LevelEnd => {}
-            Slot::Name(tag) | Slot::Text(tag) | Slot::Code(tag) => self.set(tag, text(value)?),
-            Slot::Pin => self.set(tags::PIN, text(value)?),
+            Slot::Name(tag) | Slot::Text(tag) | Slot::Code(tag) => self.set_text(tag, text(value)?),
+            Slot::Pin => self.set_text(tags::PIN, text(value)?),
             Slot::DisplayName => {
-                self.set(tags::NAME, text(value)?);
-                self.set(tags::NAME2, text(value)?);
+                self.set_text(tags::NAME, text(value)?);
+                self.set_text(tags::NAME2, text(value)?);
             }
-            Slot::Digits(tag) => self.set(tag, text_value(&long(value, 0)?.to_string())),
+            Slot::Digits(tag) => self.set_text(tag, itoa::Buffer::new().format(long(value, 0)?)),
             Slot::Flag(tag) => self.set(tag, [u8::from(!value.is_blank() && value.as_boolean()?)]),
             Slot::Number(tag) => self.set(tag, long(value, 0)?.to_le_bytes()),
             Slot::Reference(tag, _) => self.set(tag, long(value, NOT_SET)?.to_le_bytes()),
@@ -68,8 +90,8 @@ impl<'a> Draft<'a> {
                 self.set(tags::EXPIRY_VALID, [u8::from(!value.is_blank())]);
             }
             Slot::List(list) => {
-                let stored = self.children.iter().find(|child| child.0 == list.table);
-                let table = patch_list(stored.map_or(&[], |child| &child.1), list, value.items())?;
+                let table =
+                    patch_list(element::find(&self.bytes, list.table).unwrap_or_default(), list, value.items())?;
                 self.set(list.table, table);
             }
         }
@@ -114,11 +136,11 @@ fn holds(held: &Fields, name: &str, wanted: &Value) -> bool {
 
 /// A new entry gets every part. A stored one gets only those that differ.
 fn patch_entry(earlier: Option<(&[u8], Fields)>, list: &List, wanted: &Fields) -> Option<Vec<u8>> {
-    let is_new = earlier.is_none();
-    let (bytes, held) = earlier.unwrap_or_default();
-    let mut draft = Draft::of(bytes);
-    let after = |name| wanted.get(name).or_else(|| held.get(name)).unwrap_or(&Value::Null);
-    for (part, slot) in list.parts().filter(|(part, _)| is_new || !holds(&held, part.name, after(part.name))) {
+    let (bytes, held) = earlier.unzip();
+    let mut draft = Draft::of(bytes.unwrap_or_default());
+    let after = |name| wanted.get(name).or_else(|| held.as_ref()?.get(name)).unwrap_or(&Value::Null);
+    let differs = |name| held.as_ref().is_none_or(|held| !holds(held, name, after(name)));
+    for (part, slot) in list.parts().filter(|(part, _)| differs(part.name)) {
         match slot {
             Slot::LevelStart | Slot::LevelEnd => draft.write_level_dates(after("start"), after("end"))?,
             _ => draft.write(slot, after(part.name))?,
@@ -127,8 +149,8 @@ fn patch_entry(earlier: Option<(&[u8], Fields)>, list: &List, wanted: &Fields) -
     Some(draft.finish())
 }
 
-fn text(value: &Value) -> Option<Vec<u8>> {
-    Some(text_value(if value.is_blank() { "" } else { value.as_text()? }))
+fn text(value: &Value) -> Option<&str> {
+    if value.is_blank() { Some("") } else { value.as_text() }
 }
 
 fn long(value: &Value, null: u32) -> Option<u32> {

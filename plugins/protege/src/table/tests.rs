@@ -126,7 +126,10 @@ fn tables_that_must_not_be_sent_are_refused() {
 
 #[test]
 fn an_update_keeps_unknown_elements_and_an_operators_lost_card_flag() {
-    let text = element::text_value;
+    let text = |text: &str| {
+        let units = text.encode_utf16().flat_map(u16::to_le_bytes);
+        (text.len() as u32).to_le_bytes().into_iter().chain(units).collect::<Vec<u8>>()
+    };
     let lost = [
         element(tags::CARD_NUMBER, &text("004")),
         element(tags::CARD_FACILITY, &text("10")),

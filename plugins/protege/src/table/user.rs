@@ -51,7 +51,13 @@ impl User {
             "" => rules::display_name(text(fields::FIRST_NAME), text(fields::LAST_NAME)),
             given => given.to_owned(),
         };
-        Ok(Self::empty(id).patched(fields)?.with_texts(&[(tags::NAME, &name), (tags::NAME2, &name), (mark_tag, mark)]))
+        let mut draft = Draft::of(&[]);
+        draft.set(tags::RECORD_ID, id.to_le_bytes());
+        fields.iter().try_for_each(|(name, value)| draft.set_field(name, value))?;
+        for (tag, text) in [(tags::NAME, &*name), (tags::NAME2, &name), (mark_tag, mark)] {
+            draft.set_text(tag, text);
+        }
+        Ok(Self { id, body: draft.finish().into() })
     }
 
     /// This user with some fields changed. Every other element stays byte for byte, in list entries too.
@@ -68,7 +74,7 @@ impl User {
     /// This user with other values in some string elements.
     pub fn with_texts(&self, texts: &[(u32, &str)]) -> Self {
         let mut draft = Draft::of(&self.body);
-        texts.iter().for_each(|(tag, text)| draft.set(*tag, element::text_value(text)));
+        texts.iter().for_each(|(tag, text)| draft.set_text(*tag, text));
         Self { id: self.id, body: draft.finish().into() }
     }
 

@@ -35,7 +35,7 @@ pub trait Database {
     fn query(&mut self, sql: &str, parameters: &[Cell]) -> Result<Vec<Vec<Cell>>>;
 
     /// Inserts rows in their order. `table` is written with its columns, and `conflict` ends the statement.
-    fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()>;
+    fn insert(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<()>;
 
     /// Starts a transaction that will write. `COMMIT` or `ROLLBACK` ends it.
     fn begin(&mut self) -> Result<()>;

@@ -269,7 +269,7 @@ impl OutputLane {
             }
             let mut rows = MemoryRows::default();
             keys.iter().try_for_each(|key| rows.add(&lane, &Memory { gone, ..Memory::blank(key, key) }, now()))?;
-            store.write(move |session| people::save(session, rows)).await
+            store.write(move |session| people::save(session, [&rows])).await
         }
     }
 

@@ -115,7 +115,9 @@ impl Sinks {
     }
 
     fn site_rounds(&self, lanes: &[Lane], people: Vec<Routed>) -> Vec<Round> {
-        let mut rounds: Vec<Round> = lanes.iter().map(|_| Round::default()).collect();
+        let mut sizes = vec![0; lanes.len()];
+        people.iter().flat_map(Routed::sites).for_each(|site| sizes[site] += 1);
+        let mut rounds: Vec<Round> = sizes.into_iter().map(|size| Round::of(Vec::with_capacity(size))).collect();
         for routed in &people {
             for site in routed.sites().collect::<BTreeSet<usize>>() {
                 rounds[site].people.push(self.person(&lanes[site], (routed.key.clone(), routed.events_at(site))));

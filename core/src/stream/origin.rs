@@ -86,6 +86,11 @@ pub enum Origins {
         file: Arc<str>,
         first: u64,
     },
+    /// Any rows of a file that has no lines.
+    SomeRows {
+        file: Arc<str>,
+        rows: ScalarBuffer<u64>,
+    },
     Each(Arc<[Origin]>),
 }
 
@@ -94,13 +99,14 @@ impl Origins {
         match self {
             Self::Lines { file, lines } => Origin::Line { file: file.clone(), line: lines[row] },
             Self::Rows { file, first } => Origin::Row { file: file.clone(), row: first + row as u64 },
+            Self::SomeRows { file, rows } => Origin::Row { file: file.clone(), row: rows[row] },
             Self::Each(origins) => origins[row].clone(),
         }
     }
 
     pub(super) fn bytes(&self) -> usize {
         match self {
-            Self::Lines { lines, .. } => size_of_val(&lines[..]),
+            Self::Lines { lines: numbers, .. } | Self::SomeRows { rows: numbers, .. } => size_of_val(&numbers[..]),
             Self::Rows { .. } => 0,
             Self::Each(origins) => size_of_val(&origins[..]),
         }

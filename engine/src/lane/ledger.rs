@@ -10,8 +10,9 @@ use super::round::{Progress, Settlement, Step};
 use super::{Goal, Person, Rules};
 use crate::logic::diff::{self, any_part, fill_hidden, hash};
 use crate::run::{Run, interrupted, now};
-use crate::store::journal::{self, Alarm, Entry, Outcome, Place};
-use crate::store::people::{self, LaneId, Memory, MemoryRows};
+use crate::store::Save;
+use crate::store::journal::{Alarm, Entry, Outcome, Place};
+use crate::store::people::{LaneId, Memory, MemoryRows};
 
 /// Works out what to store about a person.
 #[derive(Clone, Copy)]
@@ -186,13 +187,8 @@ impl Book<'_> {
             places.push((index, pages.add_entry(entry, self.scribe.alarm(step))));
         }
         if !pages.is_empty() || !memory_rows.is_empty() {
-            let (journal_rows, address) = (pages.into_rows(self.lane, self.address, time)?, self.address.to_owned());
-            let write = run.store.write(move |session| {
-                session.require_lock(&address)?;
-                journal::save(session, journal_rows)?;
-                people::save(session, memory_rows)
-            });
-            write.await?;
+            let journal = pages.into_rows(self.lane, self.address, time)?;
+            run.store.save(Save { address: self.address.to_owned(), journal, memories: memory_rows }).await?;
         }
         let mut results = self.results.lock();
         results.saved.extend(settlements);

@@ -49,8 +49,11 @@ impl Lane {
     pub(super) async fn plan(&mut self) -> Result<()> {
         self.run.observer().planning(&self.id.lane);
         let (records, memories) = self.survey().await?;
+        let pending: Vec<usize> = self.round.pending().collect();
         let mut draft = Draft::default();
-        for index in self.round.pending().collect::<Vec<_>>() {
+        // Those whom the target lacks will need a change, and growing so large a list leaves dead copies of it behind.
+        draft.changes.reserve(pending.len().saturating_sub(records.len()));
+        for index in pending {
             if self.run.is_stopping() {
                 return Err(interrupted());
             }

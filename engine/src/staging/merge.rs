@@ -1,23 +1,20 @@
 //! Merges spilled runs into one ordered sequence, holding a block of each.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
-
 use arrow::buffer::ScalarBuffer;
 use rosterflow_core::Result;
 use rosterflow_core::plugin::{RowRef, Selection};
 use rosterflow_core::stream::Keyed;
 
 use super::run::{Block, Run};
+use super::tournament::Tournament;
 use super::{RowSet, SELECTION_ROWS, order};
 
 pub(super) struct Merge<'a> {
     order_by: Option<&'static str>,
     left_out: &'a RowSet,
     cursors: Vec<Cursor<'a>>,
-    /// The rank and the cursor of each unfinished run's next row. Runs are in feed order, so that breaks ties.
-    heads: BinaryHeap<Reverse<(i64, usize)>>,
+    /// Among the cursors' next rows. Runs are in feed order, so that breaks ties.
+    heads: Tournament,
 }
 
 struct Cursor<'a> {
@@ -32,25 +29,25 @@ struct Cursor<'a> {
 
 impl<'a> Merge<'a> {
     pub fn new(runs: &'a [Run], order_by: Option<&'static str>, left_out: &'a RowSet) -> Result<Self> {
-        let mut merge = Self { order_by, left_out, cursors: Vec::new(), heads: BinaryHeap::new() };
+        let mut cursors = Vec::new();
         for run in runs {
             let mut blocks = Box::new(run.blocks());
             if let Some(Block { rows, serials }) = blocks.next().transpose()? {
                 let ranks = order::ranks(&rows, order_by).into_owned();
-                merge.heads.push(Reverse((ranks[0], merge.cursors.len())));
-                merge.cursors.push(Cursor { blocks, rows, serials, ranks, next: 0, listed_as: None });
+                cursors.push(Cursor { blocks, rows, serials, ranks, next: 0, listed_as: None });
             }
         }
-        Ok(merge)
+        let heads = Tournament::new(cursors.iter().map(|cursor| cursor.ranks[0]));
+        Ok(Self { order_by, left_out, cursors, heads })
     }
 
     fn next_selection(&mut self) -> Result<Option<Selection>> {
         let (mut batches, mut rows) = (Vec::new(), Vec::with_capacity(SELECTION_ROWS));
         self.cursors.iter_mut().for_each(|cursor| cursor.listed_as = None);
         while rows.len() < SELECTION_ROWS
-            && let Some(mut head) = self.heads.peek_mut()
+            && let Some(winner) = self.heads.winner()
         {
-            let cursor = &mut self.cursors[head.0.1];
+            let cursor = &mut self.cursors[winner];
             if !self.left_out.contains(cursor.serials[cursor.next]) {
                 let batch = *cursor.listed_as.get_or_insert_with(|| {
                     batches.push(cursor.rows.clone());
@@ -58,10 +55,7 @@ impl<'a> Merge<'a> {
                 });
                 rows.push(RowRef { batch, row: cursor.next as u32 });
             }
-            match cursor.advance(self.order_by)? {
-                Some(rank) => head.0.0 = rank,
-                None => drop(PeekMut::pop(head)),
-            }
+            self.heads.replace_winner(cursor.advance(self.order_by)?);
         }
         Ok((!rows.is_empty()).then(|| Selection { batches: batches.into(), rows }))
     }
@@ -85,6 +79,6 @@ impl Iterator for Merge<'_> {
     type Item = Result<Selection>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_selection().inspect_err(|_| self.heads.clear()).transpose()
+        self.next_selection().inspect_err(|_| self.heads = Tournament::new([])).transpose()
     }
 }

@@ -11,6 +11,7 @@ mod run;
 mod spill_file;
 #[cfg(test)]
 mod tests;
+mod tournament;
 
 use std::collections::VecDeque;
 use std::path::PathBuf;

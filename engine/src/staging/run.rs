@@ -81,7 +81,9 @@ impl Run {
     fn add_place_of(&mut self, origins: &Origins) -> u64 {
         match origins {
             Origins::Lines { file, .. } => self.add_place(Origin::Line { file: file.clone(), line: 0 }),
-            Origins::Rows { file, .. } => self.add_place(Origin::Row { file: file.clone(), row: 0 }),
+            Origins::Rows { file, .. } | Origins::SomeRows { file, .. } => {
+                self.add_place(Origin::Row { file: file.clone(), row: 0 })
+            }
             Origins::Each(_) => 0,
         }
     }
@@ -101,7 +103,9 @@ impl Run {
         for (index, at) in rows.iter().enumerate() {
             let (batch, row) = (at.batch as usize, at.row as usize);
             let (place, number) = match batches[batch].rows.origins() {
-                Origins::Lines { lines, .. } => (batch_places[batch], lines[row]),
+                Origins::Lines { lines: numbers, .. } | Origins::SomeRows { rows: numbers, .. } => {
+                    (batch_places[batch], numbers[row])
+                }
                 Origins::Rows { first, .. } => (batch_places[batch], first + row as u64),
                 Origins::Each(origins) => match &origins[row] {
                     Origin::Line { file, line } => {
@@ -148,8 +152,14 @@ impl Run {
     }
 
     fn origins(&self, places: &[u64], numbers: &ScalarBuffer<u64>, names: Option<&StringArray>) -> Origins {
-        if let ([Origin::Line { file, .. }], None) = (&self.places[..], names) {
-            return Origins::Lines { file: file.clone(), lines: numbers.clone() };
+        match (&self.places[..], names) {
+            ([Origin::Line { file, .. }], None) => {
+                return Origins::Lines { file: file.clone(), lines: numbers.clone() };
+            }
+            ([Origin::Row { file, .. }], None) => {
+                return Origins::SomeRows { file: file.clone(), rows: numbers.clone() };
+            }
+            _ => {}
         }
         let origin = |row: usize| match names.filter(|names| names.is_valid(row)) {
             Some(names) => Origin::Named(names.value(row).into()),

@@ -1,6 +1,7 @@
 //! The state store: runs, the journal, what is remembered of each person, and the sites' queues.
 
 mod copy;
+mod group;
 pub(crate) mod journal;
 pub(crate) mod people;
 pub(crate) mod queue;
@@ -13,9 +14,11 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock, mpsc};
 use std::thread::JoinHandle;
 
+pub(crate) use group::Save;
 use rosterflow_core::database::Connector;
 use rosterflow_core::{Error, ErrorKind, Result};
 pub(crate) use session::Session;
+use tokio::sync::oneshot;
 
 /// A handle to a state store. It connects when first used, and again after a lost connection.
 #[derive(Clone)]
@@ -27,7 +30,10 @@ enum Location {
     Server(Arc<dyn Connector>),
 }
 
-type Job = Box<dyn FnOnce(&mut Connection) + Send>;
+enum Job {
+    Call(Box<dyn FnOnce(&mut Connection) + Send>),
+    Save(Save, group::Reply),
+}
 
 struct Shared {
     location: Location,
@@ -66,19 +72,26 @@ impl Store {
         T: Send + 'static,
         F: FnOnce(&mut Session) -> Result<T> + Send + 'static,
     {
-        let (reply, answer) = tokio::sync::oneshot::channel();
+        let (reply, answer) = oneshot::channel();
+        self.submit(Job::Call(Box::new(move |connection| drop(reply.send(connection.run(work))))));
+        outcome(answer)
+    }
+
+    /// Makes a lane's save durable, in one transaction with any others that are waiting.
+    pub(crate) fn save(&self, save: Save) -> impl Future<Output = Result<()>> + Send + use<> {
+        let (reply, answer) = oneshot::channel();
+        self.submit(Job::Save(save, reply));
+        outcome(answer)
+    }
+
+    /// If the store's thread is gone the job is dropped, and its reply with it, which [`outcome`] reports.
+    fn submit(&self, job: Job) {
         let (jobs, _) = self.0.worker.get_or_init(|| {
             let (jobs, waiting) = mpsc::channel::<Job>();
             let (location, read_only) = (self.0.location.clone(), self.0.read_only);
-            let serve = move || {
-                let mut connection = Connection { location, read_only, session: None };
-                waiting.into_iter().for_each(|job| job(&mut connection));
-            };
-            (jobs, std::thread::spawn(serve))
+            (jobs, std::thread::spawn(move || Connection { location, read_only, session: None }.serve(&waiting)))
         });
-        // If the thread is gone the reply is dropped with the job, which the receiver reports.
-        let _ = jobs.send(Box::new(move |connection| drop(reply.send(connection.run(work)))));
-        async { answer.await.unwrap_or_else(|_| Err(Error::stop("the state store stopped unexpectedly"))) }
+        let _ = jobs.send(job);
     }
 
     /// Like [`call`](Self::call), in one transaction.
@@ -89,6 +102,10 @@ impl Store {
     {
         self.call(|session| session.transaction(work))
     }
+}
+
+async fn outcome<T>(answer: oneshot::Receiver<Result<T>>) -> Result<T> {
+    answer.await.unwrap_or_else(|_| Err(Error::stop("the state store stopped unexpectedly")))
 }
 
 impl Drop for Shared {
@@ -117,6 +134,28 @@ struct Connection {
 }
 
 impl Connection {
+    /// Does the jobs in their order. Saves are gathered only while more of them are already waiting.
+    fn serve(mut self, jobs: &mpsc::Receiver<Job>) {
+        let mut group = group::Group::default();
+        loop {
+            let job = if group.is_empty() { jobs.recv().ok() } else { jobs.try_recv().ok() };
+            match job {
+                Some(Job::Save(save, reply)) => {
+                    group.add(save, reply);
+                    if group.is_full() {
+                        group.commit(&mut self);
+                    }
+                }
+                Some(Job::Call(call)) => {
+                    group.commit(&mut self);
+                    call(&mut self);
+                }
+                None if group.is_empty() => return,
+                None => group.commit(&mut self),
+            }
+        }
+    }
+
     fn run<T>(&mut self, work: impl FnOnce(&mut Session) -> Result<T>) -> Result<T> {
         let session = self.session.take().map_or_else(|| self.open(), Ok);
         let result = session.and_then(|mut session| {

@@ -74,16 +74,20 @@ impl MemoryRows {
         Ok(())
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 }
 
-pub(crate) fn save(session: &mut Session, rows: MemoryRows) -> Result<()> {
+pub(crate) fn save<'a>(session: &mut Session, saves: impl IntoIterator<Item = &'a MemoryRows>) -> Result<()> {
     session.insert(
         "rosterflow_people (pipeline, lane, person, gone_since, memory)",
         "ON CONFLICT (person, pipeline, lane) DO UPDATE SET gone_since = excluded.gone_since, memory = excluded.memory",
-        &rows.0.into_values().collect::<Vec<_>>(),
+        saves.into_iter().flat_map(|rows| rows.0.values()),
     )
 }
 

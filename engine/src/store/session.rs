@@ -102,8 +102,14 @@ impl Session {
     }
 
     /// Inserts rows into `table`, which is written with its columns, with `conflict` as the statement's end.
-    pub fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()> {
-        self.watch(|database| database.insert(table, conflict, rows))
+    pub fn insert<'a>(
+        &mut self,
+        table: &str,
+        conflict: &str,
+        rows: impl IntoIterator<Item = &'a Vec<Cell>>,
+    ) -> Result<()> {
+        let rows: Vec<&[Cell]> = rows.into_iter().map(Vec::as_slice).collect();
+        self.watch(|database| database.insert(table, conflict, &rows))
     }
 
     pub(super) fn transaction<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {

@@ -97,7 +97,7 @@ impl Database for Sqlite {
         rows.and_then(Iterator::collect).map_err(explain)
     }
 
-    fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()> {
+    fn insert(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<()> {
         let Some(first) = rows.first() else { return Ok(()) };
         let mut statement =
             self.prepare(&format!("INSERT INTO {table} VALUES ({}) {conflict}", placeholders(1, first.len())))?;

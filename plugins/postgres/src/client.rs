@@ -94,8 +94,8 @@ impl Session {
     }
 
     /// Sends each column as one array, so that any number of rows takes one statement and one round trip.
-    fn insert_columns(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<(), postgres::Error> {
-        let width = rows.first().map_or(0, Vec::len);
+    fn insert_columns(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<(), postgres::Error> {
+        let width = rows.first().map_or(0, |row| row.len());
         // Never run: preparing it is how the columns' types are learnt.
         let one_row = self.statement(&format!("INSERT INTO {table} VALUES ({})", placeholders(1, width)))?;
         let arrays: Vec<String> =
@@ -121,10 +121,10 @@ impl Database for Session {
         self.rows(sql, parameters).map_err(|error| errors::querying(&error))
     }
 
-    fn insert(&mut self, table: &str, conflict: &str, rows: &[Vec<Cell>]) -> Result<()> {
+    fn insert(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<()> {
         let size = |cell: &Cell| if let Cell::Text(text) = cell { text.len() } else { size_of::<i64>() };
         let mut bytes = 0;
-        let has_room = |row: &Vec<Cell>, _: &Vec<Cell>| {
+        let has_room = |row: &&[Cell], _: &&[Cell]| {
             bytes = if bytes < BYTES_PER_INSERT { bytes } else { 0 } + row.iter().map(size).sum::<usize>();
             bytes < BYTES_PER_INSERT
         };

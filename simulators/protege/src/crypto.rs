@@ -5,6 +5,11 @@ use openssl::symm::{Cipher, decrypt, encrypt};
 
 pub(crate) type Key = [u8; 16];
 
+/// OpenSSL sets itself up on first use, which would otherwise add some milliseconds to the first login.
+pub(crate) fn load() {
+    seal(&session_key("", 0), &[]);
+}
+
 /// SHA-1, in upper-case hex, of the upper-case hex of the text XORed with the number's bytes, lowest first.
 fn mix_and_hash(text: &[u8], number: u32) -> String {
     let mixed: Vec<u8> = text.iter().zip(number.to_le_bytes().iter().cycle()).map(|(a, b)| a ^ b).collect();

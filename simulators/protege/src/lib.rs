@@ -40,6 +40,7 @@ pub struct Simulator {
 impl Simulator {
     /// Starts serving, on a thread of its own.
     pub fn start(options: Options) -> io::Result<Self> {
+        crypto::load();
         let controller = Arc::new(Controller::new(options)?);
         let server = Server::start(&controller.options.listen, routes::router(controller.clone()))?;
         Ok(Self { server, controller })

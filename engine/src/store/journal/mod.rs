@@ -14,7 +14,7 @@ pub(crate) use read::{
 use rosterflow_core::Fields;
 use rosterflow_core::plugin::{Action, Stored};
 use serde::{Deserialize, Serialize};
-pub(crate) use write::{Pages, save};
+pub(crate) use write::{JournalRows, Pages, save};
 
 use crate::report::Kind;
 

@@ -36,7 +36,7 @@ fn entry(key: &str, id: &str) -> Entry {
 }
 
 fn store(session: &mut Session, pages: Pages) {
-    save(session, pages.into_rows(&lane(), "controller", 1).unwrap()).unwrap();
+    save(session, [pages.into_rows(&lane(), "controller", 1).unwrap()].iter()).unwrap();
 }
 
 /// Two runs write, and some of their entries get outcomes in later saves.

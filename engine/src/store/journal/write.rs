@@ -85,7 +85,8 @@ fn count_cell(count: usize) -> Cell {
     Cell::Integer(count as i64)
 }
 
-pub(crate) fn save(session: &mut Session, rows: JournalRows) -> Result<()> {
-    session.insert(&format!("rosterflow_journal ({})", super::PAGE_COLUMNS), "", &rows.pages)?;
-    session.insert(&format!("rosterflow_outcomes ({})", super::OUTCOME_COLUMNS), "", &rows.outcomes)
+pub(crate) fn save<'a>(session: &mut Session, saves: impl Iterator<Item = &'a JournalRows> + Clone) -> Result<()> {
+    let (pages, outcomes) = (saves.clone().flat_map(|rows| &rows.pages), saves.flat_map(|rows| &rows.outcomes));
+    session.insert(&format!("rosterflow_journal ({})", super::PAGE_COLUMNS), "", pages)?;
+    session.insert(&format!("rosterflow_outcomes ({})", super::OUTCOME_COLUMNS), "", outcomes)
 }

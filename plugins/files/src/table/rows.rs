@@ -216,7 +216,7 @@ impl<'a> Rows<'a> {
         }
         let origins = match self.numbering {
             Numbering::Lines => Origins::Lines { file: self.file.clone(), lines: numbers.into() },
-            Numbering::Rows => numbers.into_iter().map(|number| self.origin(number)).collect(),
+            Numbering::Rows => Origins::SomeRows { file: self.file.clone(), rows: numbers.into() },
         };
         let schema = &self.wanted.schema;
         let options = RecordBatchOptions::new().with_row_count(Some(rows));

@@ -27,9 +27,11 @@ pub fn decode(table: &[u8]) -> Result<Vec<User>, Malformed> {
 
 /// The table of these users, in the order given.
 pub fn encode<'a>(users: impl IntoIterator<Item = &'a User>) -> Vec<u8> {
-    let (mut body, mut table) = (Vec::new(), Vec::new());
-    users.into_iter().for_each(|user| element::put(&mut body, tags::USER, &user.body));
-    element::put(&mut table, tags::USER_TABLE, &body);
+    let users: Vec<&User> = users.into_iter().collect();
+    let length = HEADER + users.iter().map(|user| HEADER + user.body.len()).sum::<usize>();
+    let mut table = Vec::with_capacity(length);
+    table.extend([tags::USER_TABLE, length as u32].into_iter().flat_map(u32::to_le_bytes));
+    users.into_iter().for_each(|user| element::put(&mut table, tags::USER, &user.body));
     table
 }
 

@@ -1,0 +1,107 @@
+//! Committing the saves of several lanes together, so that a fleet's sites share round trips and syncs.
+
+use rosterflow_core::Result;
+use tokio::sync::oneshot;
+
+use super::journal::{self, JournalRows};
+use super::people::{self, MemoryRows};
+use super::{Connection, Session};
+
+/// Past this many people a commit is cheap beside its rows, and waiting for more would only idle their sites.
+const ENOUGH_PEOPLE: usize = 2000;
+
+/// What a lane must have durable before it writes, or after.
+pub(crate) struct Save {
+    /// The target, whose lock the connection must hold.
+    pub address: String,
+    pub journal: JournalRows,
+    pub memories: MemoryRows,
+}
+
+pub(super) type Reply = oneshot::Sender<Result<()>>;
+
+/// The saves for the next commit.
+#[derive(Default)]
+pub(super) struct Group {
+    saves: Vec<Save>,
+    replies: Vec<Reply>,
+    people: usize,
+}
+
+impl Group {
+    pub fn add(&mut self, save: Save, reply: Reply) {
+        self.people += save.memories.len();
+        self.saves.push(save);
+        self.replies.push(reply);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.saves.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.people >= ENOUGH_PEOPLE
+    }
+
+    pub fn commit(&mut self, connection: &mut Connection) {
+        let Self { saves, replies, .. } = std::mem::take(self);
+        let are_saved = saves.len() > 1 && connection.run(|session| commit(session, &saves)).is_ok();
+        for (save, reply) in saves.chunks(1).zip(replies) {
+            // One lane's trouble must not become the others', so after a failure each tries alone.
+            let _ = reply.send(if are_saved { Ok(()) } else { connection.run(|session| commit(session, save)) });
+        }
+    }
+}
+
+fn commit(session: &mut Session, saves: &[Save]) -> Result<()> {
+    saves.iter().try_for_each(|save| session.require_lock(&save.address))?;
+    session.transaction(|session| {
+        journal::save(session, saves.iter().map(|save| &save.journal))?;
+        people::save(session, saves.iter().map(|save| &save.memories))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::AtomicI64;
+
+    use super::*;
+    use crate::Store;
+    use crate::store::journal::Pages;
+    use crate::store::people::{LaneId, Memory};
+
+    fn lane(name: &str) -> LaneId {
+        LaneId { pipeline: "hq".into(), lane: name.into() }
+    }
+
+    fn save_for(name: &str) -> Save {
+        let mut memories = MemoryRows::default();
+        memories.add(&lane(name), &Memory::blank("1", "1"), 0).unwrap();
+        let journal = Pages::new("run", &AtomicI64::new(0)).into_rows(&lane(name), name, 0).unwrap();
+        Save { address: format!("group-test-{}-{name}", std::process::id()), journal, memories }
+    }
+
+    #[test]
+    fn a_lane_without_its_lock_saves_nothing_and_costs_the_others_nothing() {
+        for locked in [&["a", "b", "c"][..], &["a", "c"]] {
+            let folder = tempfile::tempdir().unwrap();
+            let store = Store::sqlite(folder.path().join("state.db"));
+            // Holds the store's thread until all three saves are waiting.
+            let (open, gate) = std::sync::mpsc::channel::<()>();
+            let locking = store.call(move |session| {
+                gate.recv().unwrap_err();
+                locked.iter().try_for_each(|name| session.try_lock(&save_for(name).address).map(drop))
+            });
+            let saves = ["a", "b", "c"].map(|name| (name, store.save(save_for(name))));
+            drop(open);
+            futures::executor::block_on(async {
+                locking.await.unwrap();
+                for (name, saved) in saves {
+                    assert_eq!(saved.await.is_ok(), locked.contains(&name));
+                    let memories = store.call(move |session| people::load(session, &lane(name), None)).await.unwrap();
+                    assert_eq!(memories.contains_key("1"), locked.contains(&name));
+                }
+            });
+        }
+    }
+}

@@ -30,8 +30,8 @@ from servers import (
 
 LATENCY_MS = 20
 FLEET = 20
-PEOPLE_PER_SITE = (200, 500, 2000)
-ROUNDS = 3
+PEOPLE_PER_SITE = (500, 2000, 10_000)
+ROUNDS = 7
 STREAM_SITES = (20, 200)
 STREAM_PEOPLE_PER_SITE = 200
 TRICKLE = 1000
@@ -61,9 +61,9 @@ def loads(binary: Path, server: Postgres) -> None:
     for name, store in {"SQLite": None, "PostgreSQL": server}.items():
         for people in PEOPLE_PER_SITE:
             progress(f"  {people:,} people a site, {name}")
-            one, all_sites = (
-                median([first_load(binary, sites, people, store) for _ in range(ROUNDS)]) for sites in (1, FLEET)
-            )
+            # In turn, so that a drift in the machine's speed reaches both alike.
+            pairs = [[first_load(binary, sites, people, store) for sites in (1, FLEET)] for _ in range(ROUNDS)]
+            one, all_sites = map(median, zip(*pairs, strict=True))
             case, ratio = f"{people:,} people a site, {name}", all_sites.seconds / one.seconds
             rows.append([case, f"{one.seconds:.2f} s", f"{all_sites.seconds:.2f} s", f"{all_sites.cpu_seconds:.2f} s"])
             targets.append(

@@ -10,6 +10,7 @@ use serde::{Serialize, Serializer};
 
 /// The outcome of `run`, `plan` or `undo`.
 #[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Report {
     /// The run's ID. A plan has one too, though it is not recorded.
     pub run: String,
@@ -83,6 +84,7 @@ pub struct Fingerprint {
 
 /// People by what happened to them. Each is counted once.
 #[derive(Clone, Copy, Debug, Default, serde::Deserialize, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Counts {
     pub created: u64,
     pub updated: u64,
@@ -114,6 +116,7 @@ impl std::ops::AddAssign for Counts {
 
 /// Rows by their outcome at one target. They add up to the rows read; for a fleet, at each site.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct RowCounts {
     pub applied: u64,
     pub unchanged: u64,
@@ -137,6 +140,7 @@ impl std::ops::AddAssign for RowCounts {
 
 /// The outcome at one sink, or at one site of a fleet.
 #[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct SinkReport {
     #[serde(flatten)]
     pub counts: Counts,
@@ -202,6 +206,7 @@ pub enum SinkStatus {
 
 /// A person whom an undo leaves alone.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Skipped {
     pub key: String,
     pub reason: String,
@@ -219,6 +224,7 @@ pub enum Kind {
 
 /// One person's change, for people to read. Its text comes from the feed, so escape it.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct PersonChange {
     pub key: String,
     /// The person's name, if the sink has one.
@@ -243,6 +249,16 @@ pub struct FieldChange {
     pub before: Value,
     #[serde(serialize_with = "masked")]
     pub after: Value,
+    /// Before and after with names beside their IDs, where the target knows any.
+    #[serde(skip)]
+    pub(crate) named: Option<Box<[Value; 2]>>,
+}
+
+impl FieldChange {
+    /// Before and after, as people should read them.
+    pub fn shown(&self) -> [&Value; 2] {
+        self.named.as_deref().map_or([&self.before, &self.after], <[Value; 2]>::each_ref)
+    }
 }
 
 fn masked<S: Serializer>(value: &Value, serializer: S) -> Result<S::Ok, S::Error> {

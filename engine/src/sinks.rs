@@ -56,13 +56,7 @@ impl Sinks {
                         sinks.outputs.extend(branches.get(index).map(|branch| OutputLane::new(run, branch, output)))
                     }
                     Destination::Target(target) => {
-                        let mut lane = Lane::new(run, spec, site, target, slots.clone());
-                        if spec.route.is_some()
-                            && site == 0
-                            && let Destination::Target(spare) = spec.sites[0].sink.destination()?
-                        {
-                            lane.spare_target = Some(spare);
-                        }
+                        let lane = Lane::new(run, spec, site, target, slots.clone());
                         if let Some(other) = sinks.lanes.iter().find(|other| other.address == lane.address) {
                             let (first, second) = (&other.id.lane, &lane.id.lane);
                             let clash = format!(

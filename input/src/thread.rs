@@ -29,6 +29,11 @@ impl Outlet {
         self.feed != Some(Feed::Snapshot)
     }
 
+    /// Whether no rows at all are a quiet day, and not a failed export.
+    pub fn may_be_empty(&self) -> bool {
+        self.feed == Some(Feed::Changes)
+    }
+
     pub fn rows(&self, batch: Batch) -> Result<()> {
         self.send(Item::Rows(batch))
     }

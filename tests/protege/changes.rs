@@ -94,3 +94,13 @@ fn a_column_that_no_event_has_is_an_error_with_its_remedy() {
     write(&site, &[json!({"employee_id": 1, "status": "Terminated"})]);
     site.command("run", &[]).assert_code(2).assert_says("list it under the source's `columns`");
 }
+
+#[test]
+fn a_day_without_events_is_no_failure() {
+    let site = site().set("source.columns.employee_id", json!({"type": "integer"}));
+    apply(&site, &[whole(1, "Active", "HQ")]);
+    write(&site, &[]);
+    site.run().assert_success().assert_json(json!({"read": 0}));
+    site.assert_no_writes();
+    site.set("source", json!({"type": "jsonl", "path": "events.jsonl"})).run().assert_code(1).assert_says("`columns`");
+}

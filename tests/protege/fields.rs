@@ -141,3 +141,14 @@ fn a_pin_that_is_someone_elses_duress_code_is_a_duplicate() {
         site.assert_settled();
     }
 }
+
+#[test]
+fn people_read_a_reference_by_its_name_and_programs_by_its_id() {
+    let (site, mut staff) = (Site::new(), people(1..=1));
+    site.load(&staff);
+    staff[0].level = "Master".into();
+    let text = site.feed(&staff).command("plan", &["--html", "plan.html"]).assert_success();
+    text.assert_stdout("{level: 16 (User)} -> {level: 15 (Master)}");
+    assert!(site.scratch.read("plan.html").contains("level: 15 (Master)"));
+    assert_eq!(site.plan().json()["sinks"]["doors"]["changes"][0]["fields"][0]["after"], json!([{"level": 15}]));
+}

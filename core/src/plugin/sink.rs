@@ -18,6 +18,11 @@ pub trait Sink: Send + Sync {
         Ok(())
     }
 
+    /// What [`Stored::identity`](super::Stored::identity) is for the person with this key. Every site must agree on it.
+    fn identity(&self, key: &str) -> String {
+        key.to_owned()
+    }
+
     /// Makes what does the writing. It connects, or creates its file, only when first used.
     fn destination(&self) -> Result<Destination>;
 }

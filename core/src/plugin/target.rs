@@ -28,11 +28,6 @@ pub trait Target: Send {
         Abilities::default()
     }
 
-    /// What [`Stored::identity`] is for the person with this key.
-    fn identity(&self, key: &str) -> String {
-        key.to_owned()
-    }
-
     /// Tries the connection and describes the system, for `check`. Changes nothing.
     async fn probe(&mut self) -> Result<Vec<Finding>>;
 
@@ -52,6 +47,11 @@ pub trait Target: Send {
 
     /// Writes changes, telling the ledger before and after each write. It stops at the ledger's first error.
     async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()>;
+
+    /// A field's value as a plan shows it to people, if that differs: with names beside record IDs, say.
+    fn with_names(&self, _field: &str, _value: &Value) -> Option<Value> {
+        None
+    }
 
     /// Takes what the operator should hear about the work since the last call.
     fn findings(&mut self) -> Vec<Finding> {
@@ -79,7 +79,7 @@ pub struct Abilities {
 /// A record as the target holds it. `Debug` leaves the image out.
 #[derive(Clone, Default, Deserialize, PartialEq, Serialize)]
 pub struct Stored {
-    /// Whose it is, as [`Target::identity`] gives it. Empty for a record that is about to be adopted.
+    /// Whose it is, as [`Sink::identity`](super::Sink::identity) gives it. Empty for a record that is about to be adopted.
     pub identity: String,
     /// The target's own name for the record.
     pub id: String,

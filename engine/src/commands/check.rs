@@ -15,6 +15,7 @@ use crate::{Pipeline, RunKind, RunOptions, Store};
 
 /// What a check found.
 #[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Checked {
     /// The source's columns; `None` if they could not be had offline.
     #[serde(skip)]
@@ -27,6 +28,7 @@ pub struct Checked {
 
 /// The result of trying one connection.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Probe {
     pub name: String,
     pub findings: Vec<Finding>,

@@ -28,6 +28,7 @@ type Cells = Map<String, serde_json::Value>;
 
 /// Everything known about one person. Secrets are masked.
 #[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Explanation {
     pub key: String,
     /// Their rows in the feed as it is now.
@@ -42,6 +43,7 @@ pub struct Explanation {
 
 /// One row on its way.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct RowTrace {
     pub origin: Origin,
     /// As the source gave it; `None` if a transform makes the key.
@@ -54,6 +56,7 @@ pub struct RowTrace {
 
 /// The person at one target.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct TargetTrace {
     pub sink: String,
     /// The ID of the record that the pipeline owns, if there is one.
@@ -67,6 +70,7 @@ pub struct TargetTrace {
 
 /// One write, from the journal.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct PastChange {
     pub run: String,
     pub at: Timestamp,

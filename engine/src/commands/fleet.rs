@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rosterflow_core::Result;
+use rosterflow_core::plugin::Sink;
 use tokio::sync::{Notify, Semaphore};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
@@ -34,7 +35,7 @@ pub(super) struct Fleets {
 
 struct Fleet {
     sink: String,
-    identity: Box<dyn rosterflow_core::plugin::Target>,
+    configured: Arc<dyn Sink>,
     sites: Vec<(LaneId, Arc<Notify>)>,
 }
 
@@ -45,10 +46,10 @@ impl Fleets {
         let (mut fleets, mut workers) = (Vec::<Fleet>::new(), Vec::new());
         // Sites that are failing take turns here, and leave the sink's own slots to those that answer.
         let sick_bay = Arc::new(Semaphore::new(16));
-        for mut lane in lanes.extract_if(.., |lane| lane.site.is_some()) {
+        for lane in lanes.extract_if(.., |lane| lane.site.is_some()) {
             let wake = Arc::new(Notify::new());
-            if let Some(identity) = lane.spare_target.take() {
-                fleets.push(Fleet { sink: lane.sink.clone(), identity, sites: Vec::new() });
+            if fleets.last().is_none_or(|fleet| fleet.sink != lane.sink) {
+                fleets.push(Fleet { sink: lane.sink.clone(), configured: lane.configured.clone(), sites: Vec::new() });
             }
             fleets.last_mut().iter_mut().for_each(|fleet| fleet.sites.push((lane.id.clone(), wake.clone())));
             let site =
@@ -70,7 +71,8 @@ impl Fleets {
     pub async fn enqueue(&mut self, people: Vec<Vec<Routed>>) -> Result<()> {
         let run = &self.run;
         for (fleet, people) in self.fleets.iter_mut().zip(people).filter(|(_, people)| !people.is_empty()) {
-            let identities: Arc<[String]> = people.iter().map(|routed| fleet.identity.identity(&routed.key)).collect();
+            let identities: Arc<[String]> =
+                people.iter().map(|routed| fleet.configured.identity(&routed.key)).collect();
             let find_holders = || {
                 let (pipeline, identities) = (run.settings.name.clone(), identities.clone());
                 run.store.call(move |session| people::holders(session, &pipeline, &identities))

@@ -20,6 +20,7 @@ use crate::run::Run;
 use crate::{Pipeline, RunKind, RunOptions, Store};
 
 /// The rows after the transforms, batch by batch.
+#[non_exhaustive]
 pub struct Preview {
     pub schema: SchemaRef,
     /// The columns that may end up in a secret field, or are named like one. Never show their values.
@@ -71,6 +72,7 @@ impl Preview {
 
 /// What every sink would be given.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Evaluation {
     pub sinks: BTreeMap<String, Vec<MappedRow>>,
     /// Those that need no target to find.
@@ -79,6 +81,7 @@ pub struct Evaluation {
 
 /// One row as one sink's fields.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct MappedRow {
     pub origin: Origin,
     pub key: Option<String>,

@@ -1,13 +1,20 @@
 //! Changes as people read them.
 
-use rosterflow_core::plugin::Change;
+use rosterflow_core::plugin::{Change, Target};
 use rosterflow_core::{Fields, Value};
 
 use super::round::Step;
 use crate::report::{FieldChange, PersonChange};
 use crate::store::journal::Entry;
 
-pub(super) fn describe(change: &Change, step: &Step) -> PersonChange {
+pub(super) fn describe(change: &Change, step: &Step, target: &dyn Target) -> PersonChange {
+    let mut fields = field_changes(step.known.as_ref(), &change.set);
+    for FieldChange { field, before, after, named } in &mut fields {
+        *named = match [&*before, &*after].map(|value| target.with_names(field, value)) {
+            [None, None] => None,
+            [old, new] => Some([old.unwrap_or_else(|| before.clone()), new.unwrap_or_else(|| after.clone())].into()),
+        };
+    }
     PersonChange {
         key: change.key.clone(),
         name: name_in(step.known.as_ref(), &change.set),
@@ -16,7 +23,7 @@ pub(super) fn describe(change: &Change, step: &Step) -> PersonChange {
         loses_access: step.effect.loses.clone(),
         enabled_again: step.effect.enables,
         adopted: change.adopts,
-        fields: field_changes(step.known.as_ref(), &change.set),
+        fields,
         notes: change.notes.clone(),
     }
 }
@@ -43,6 +50,7 @@ fn field_changes(before: Option<&Fields>, set: &Fields) -> Vec<FieldChange> {
         field: field.to_string(),
         before: before.and_then(|fields| fields.get(field)).cloned().unwrap_or(Value::Null),
         after: after.clone(),
+        named: None,
     };
     shown.map(describe).collect()
 }

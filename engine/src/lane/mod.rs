@@ -17,7 +17,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 pub(crate) use listing::describe_entry;
 pub(crate) use restore::Undoing;
-use rosterflow_core::plugin::{Abilities, Finding, Leavers, Target};
+use rosterflow_core::plugin::{Abilities, Finding, Leavers, Sink, Target};
 use rosterflow_core::{Error, ErrorKind, Field, Result, Role};
 pub(crate) use round::{Absence, Goal, Person, Round};
 use tokio::sync::Semaphore;
@@ -46,8 +46,8 @@ pub(crate) struct Lane {
     view: View,
     /// Limits how many of a fleet's sites work at once.
     pub slots: Arc<Semaphore>,
-    /// For a fleet's first site: a second target that never connects, for working out identities elsewhere.
-    pub spare_target: Option<Box<dyn Target>>,
+    /// The sink as configured for this site.
+    pub configured: Arc<dyn Sink>,
     locked: bool,
 }
 
@@ -126,13 +126,13 @@ impl Lane {
             rules,
             view: View::default(),
             slots,
-            spare_target: None,
+            configured: spec.sites[index].sink.clone(),
             locked: false,
         }
     }
 
     pub fn identity(&self, key: &str) -> String {
-        self.target.identity(key)
+        self.configured.identity(key)
     }
 
     pub fn access(&self) -> Access {

@@ -167,7 +167,7 @@ impl Lane {
             // After a write in doubt, the report keeps what was first meant.
             if self.run.options.list_changes && person.in_flight.is_none() {
                 person.listing.truncate(if is_first { 0 } else { usize::MAX });
-                let mut listed = listing::describe(change, step);
+                let mut listed = listing::describe(change, step, &*self.target);
                 if matches!(&person.goal, Goal::Wish(wish) if wish.gone) && !self.run.is_stream() {
                     listed.notes.push("missing from the feed".into());
                 }

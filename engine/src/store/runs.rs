@@ -13,6 +13,7 @@ use crate::report::{Counts, Status};
 
 /// One run, as `history` lists it.
 #[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
 pub struct RunRecord {
     pub run: String,
     pub kind: RunKind,

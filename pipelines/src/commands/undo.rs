@@ -2,7 +2,7 @@
 
 use rosterflow_core::Result;
 use rosterflow_engine::RunOptions;
-use rosterflow_engine::report::{Report, Status};
+use rosterflow_engine::report::Status;
 
 use super::run::{Reporter, Watchers};
 use super::{App, WRONG_USAGE, state};
@@ -37,7 +37,8 @@ pub async fn undo(app: &App, args: &UndoArgs) -> Result<u8> {
     if !args.yes {
         report::tell(&app.ui, &plan);
         if options.stop.run_until_cancelled(app.ui.confirm("Take this run back?")).await != Some(true) {
-            let declined = Report { status: Status::Failed, error: Some("nothing was changed".into()), ..plan };
+            let mut declined = plan;
+            (declined.status, declined.error) = (Status::Failed, Some("nothing was changed".into()));
             if args.file.json {
                 app.ui.print_json(&declined)?;
             }

@@ -216,9 +216,9 @@ pub fn person(change: &PersonChange) -> String {
     let shown = || change.fields.iter().filter(|field| !(is_new && field.after.is_blank()));
     let width = shown().map(|field| field.field.len()).max().unwrap_or(0);
     let fields = shown().map(|field| {
-        let before =
-            if is_new { String::new() } else { format!("{} {} ", quoted(&field.before), style("->").yellow()) };
-        format!("\n      {:width$}  {before}{}", printable(&field.field), quoted(&field.after))
+        let [before, after] = field.shown().map(quoted);
+        let before = if is_new { String::new() } else { format!("{before} {} ", style("->").yellow()) };
+        format!("\n      {:width$}  {before}{after}", printable(&field.field))
     });
     let notes = change.notes.iter().map(|note| format!("\n      {}", style(format!("# {}", printable(note))).dim()));
     std::iter::once(head).chain(fields).chain(notes).collect()

@@ -85,8 +85,9 @@ impl Demo<'_> {
             Status::Rejects,
         )?;
         self.step("3. That looks right, so apply it. The one bad row costs only itself", "run")?;
-        let report = rosterflow_engine::run(self.pipeline().await?, &self.store, self.options()).await?;
-        self.show(&Report { rejects: Vec::new(), rejects_file: None, ..report }, Status::Rejects)?;
+        let mut report = rosterflow_engine::run(self.pipeline().await?, &self.store, self.options()).await?;
+        (report.rejects, report.rejects_file) = (Vec::new(), None);
+        self.show(&report, Status::Rejects)?;
 
         self.write("staff.csv", &staff::csv(&tuesday[..PEOPLE / 4]))?;
         self.step("4. Wednesday: the export breaks off after a quarter. The guard stops the run", "run")?;

@@ -120,8 +120,8 @@ fn row(change: &PersonChange) -> Row {
     let remarks = marks.chain(change.notes.iter().map(String::as_str)).map(shown).collect::<Vec<_>>().join("\t");
     let is_new = change.action == Kind::Create;
     let fields = change.fields.iter().filter(|field| !(is_new && field.after.is_blank())).flat_map(|field| {
-        let before = if is_new { String::new() } else { shown(&report::plain(&field.before)) };
-        [shown(&field.field), before, shown(&report::plain(&field.after))]
+        let [before, after] = field.shown().map(|value| shown(&report::plain(value)));
+        [shown(&field.field), if is_new { String::new() } else { before }, after]
     });
     let fields = fields.collect::<Vec<_>>().join("\t");
     let loss = change.loses_access.as_ref().map(|_| shown(report::loss(change).unwrap_or_default()));

@@ -80,7 +80,10 @@ fn survey(listing: Listing, options: Options, key: &str) -> Result<Survey> {
     }));
     let schema = with_declared(&found, &options.columns, "record", &mut findings);
     if found.fields().is_empty() && (first_trouble.is_some() || find_column(&schema, key).is_err()) {
-        return Err(Error::stop(first_trouble.unwrap_or_else(|| format!("{name} is empty: it has no records"))));
+        let remedy = "check the export or, if a feed of changes has quiet days, list its keys under `columns`";
+        return Err(Error::stop(
+            first_trouble.unwrap_or_else(|| format!("{name} is empty: it has no records; {remedy}")),
+        ));
     }
     let survey = Survey::new(schema, findings, move |schema, outlet| {
         let mut stamps = stamps.into_iter();
@@ -101,7 +104,7 @@ fn wrapped_array(schema: &Schema) -> Option<&str> {
 fn read_file(text: Text, options: &Options, schema: &SchemaRef, outlet: &Outlet) -> Result<Option<String>> {
     let name = text.name().clone();
     let mut pending = Pending { rows: JsonRows::new(schema.clone()), faults: Vec::new(), bytes: 0 };
-    let mut doubt = options.records.is_none().then(|| format!("{name} is empty"));
+    let mut doubt = (options.records.is_none() && !outlet.may_be_empty()).then(|| format!("{name} is empty"));
     let shortfall = each_record(text, options.records.as_deref(), |record, text| {
         let origin = Origin::Line { file: name.clone(), line: record.number };
         doubt = None;

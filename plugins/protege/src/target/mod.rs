@@ -32,7 +32,7 @@ use rosterflow_core::plugin::{
     Candidate, Change, Destination, Finding, Ledger, Plugin, Review, Sink, SinkContext, SinkPlugin, Stored, Survey,
     Target, options_of,
 };
-use rosterflow_core::{Fields, Result};
+use rosterflow_core::{Fields, Result, Value};
 
 pub(crate) use config::Config;
 
@@ -62,6 +62,10 @@ fn build(node: &Node, context: &SinkContext) -> Result<Box<dyn Sink>> {
 impl Sink for ProtegeSink {
     fn foresee(&self, wanted: &Fields) -> Result<()> {
         resolve::check_data_rules(&self.0, wanted)
+    }
+
+    fn identity(&self, key: &str) -> String {
+        self.0.marker.identity(key).into_owned()
     }
 
     fn destination(&self) -> Result<Destination> {
@@ -156,10 +160,6 @@ impl Target for Controller {
         self.config.connection.address()
     }
 
-    fn identity(&self, key: &str) -> String {
-        self.config.marker.identity(key).into_owned()
-    }
-
     async fn probe(&mut self) -> Result<Vec<Finding>> {
         self.describe().await
     }
@@ -178,6 +178,10 @@ impl Target for Controller {
 
     async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
         self.apply_changes(changes, ledger).await
+    }
+
+    fn with_names(&self, field: &str, value: &Value) -> Option<Value> {
+        self.name_references(fields::slot(field)?, value)
     }
 
     fn findings(&mut self) -> Vec<Finding> {

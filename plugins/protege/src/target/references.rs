@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use rosterflow_core::names::nearest;
 use rosterflow_core::text::excerpt;
-use rosterflow_core::{Error, Result, Value};
+use rosterflow_core::{Error, Field, Result, Value};
 
 use super::Controller;
-use crate::fields::Catalog;
+use crate::fields::{Catalog, Slot};
 use crate::rules;
 use crate::table::element::{NOT_SET, NOT_SET_IN_TEXT};
 
@@ -77,6 +77,29 @@ impl Controller {
             let names = Names(self.client.list(catalog).await?.into_iter().collect());
             self.cache.names.insert(catalog, names);
             self.round.listed.insert(catalog);
+        }
+    }
+
+    /// The value with `ID (name)` for each reference, from the lists that have been read. `None` if it has no such reference.
+    pub(super) fn name_references(&self, slot: Slot, value: &Value) -> Option<Value> {
+        match slot {
+            Slot::Reference(_, catalog) => {
+                let id = u32::try_from(value.as_integer()?).ok()?;
+                Some(format!("{id} ({})", self.cache.names.get(&catalog)?.0.get(&id)?).into())
+            }
+            Slot::List(list) => {
+                let name_entry = |entry: &Value| {
+                    let mut parts = entry.as_entry()?.clone();
+                    let name = |(part, slot): (&Field, Slot)| {
+                        Some((part.name.into(), self.name_references(slot, entry.as_entry()?.get(part.name)?)?))
+                    };
+                    parts.extend(list.parts().filter_map(name));
+                    Some(Value::Entry(parts))
+                };
+                let named = Value::List(value.items().iter().map(name_entry).collect::<Option<_>>()?);
+                (named != *value).then_some(named)
+            }
+            _ => None,
         }
     }
 }

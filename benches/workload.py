@@ -1,8 +1,10 @@
 """The reference workload as whole processes: a million people, ten million, and starting up."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import chart
@@ -93,6 +95,14 @@ def scale(binary: Path) -> None:
             "dd writing as many bytes": dd(size, out),
         }
         costs = medians(jobs, 3)
+        # With no file to fill, what the host charges for fresh memory drops out.
+        discarded = {
+            "1,000,000 people, output discarded": rosterflow(binary, small, Path(os.devnull)),
+            "10,000,000 people, with the limit, output discarded": rosterflow(
+                binary, large, Path(os.devnull), "256MiB"
+            ),
+        }
+        costs |= medians({name: replace(job, output=None) for name, job in discarded.items()}, 3)
         try:
             costs["DataFusion only sorting them in 256 MiB"] = run_once(
                 baseline("sort_baseline.py", "datafusion", large, out)
@@ -100,12 +110,13 @@ def scale(binary: Path) -> None:
         except SystemExit as failure:
             # It sometimes runs out of memory instead of spilling.
             progress(f"  DataFusion did not finish: {str(failure).strip().splitlines()[-1]}")
-    one, ten, limited, *_ = costs.values()
+    one, ten, limited, _, one_discarded, ten_discarded, *_ = costs.values()
     print_costs(costs)
     print_targets(
         [
             at_most("Time beside one million's", ten.seconds / one.seconds, 12),
             at_most("The same with the limit", limited.seconds / one.seconds, 12),
+            at_most("The same with the output discarded", ten_discarded.seconds / one_discarded.seconds, 12),
             ("Memory with the limit: under 400 MiB", f"{limited.peak_mib:.0f} MiB", limited.peak_mib < 400),
         ]
     )

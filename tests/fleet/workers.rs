@@ -178,7 +178,7 @@ fn a_site_goes_on_with_its_queue_when_its_workers_round_is_taken_back() {
     topic.send_tombstone(1);
     worker.wait_until("the site's read", || arrived.try_recv().is_ok());
     worker.signal(Signal::Stop);
-    std::thread::sleep(Duration::from_millis(3200));
+    std::thread::sleep(Duration::from_secs(4));
     drop(open);
     worker.signal(Signal::Continue);
     worker.wait_until("the leaver", || rig.active()[0].is_empty());

@@ -70,7 +70,7 @@ fn a_missing_topic_and_an_absent_broker_are_named_and_no_password_is() {
     rig.catch_up().assert_code(1).assert_says("no topic `rosterflow-test-missing`");
 
     let closed = format!("127.0.0.1:{}", free_port());
-    let rig = rig.set("source.brokers", &*closed).set("source.timeout", "300ms").set("source.tls", true);
+    let rig = rig.set("source.brokers", &*closed).set("source.timeout", "3s").set("source.tls", true);
     let rig =
         rig.set("source.sasl", json!({"mechanism": "scram-sha-512", "username": "loader", "password": "hunter2"}));
     let outcome = rig.command("check", &["-vvv"]).assert_code(1).assert_never_says("hunter2");

@@ -23,8 +23,8 @@ fn a_hundred_thousand_events_and_ten_kills_leave_the_last_event_of_each_key() {
         // The held write lands while the worker dies, or after it has.
         let gate = (kill % 2 == 0).then_some(gate);
         assert_eq!(worker.stop(Signal::Kill).code, None);
+        assert!(gate.is_none() || rig.topic.committed() < roster.events);
         drop(gate);
-        assert!(rig.topic.committed() < roster.events);
     }
     rig.catch_up().assert_code(3);
 

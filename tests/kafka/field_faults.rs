@@ -160,7 +160,11 @@ fn freeze_outside_the_lock(rig: &Rig, worker: &mut Background) {
     let is_free = |path: &std::path::PathBuf| std::fs::File::open(path).unwrap().try_lock().is_ok();
     wait_until("a moment between tries", || {
         worker.signal(Signal::Stop);
-        wait_until("the worker to stand still", || status(worker, "State").starts_with('T'));
+        wait_until("the worker to stand still", || {
+            let threads = std::fs::read_dir(format!("/proc/{}/task", worker.id())).unwrap().flatten();
+            let mut states = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("status")).ok());
+            states.all(|status| status.contains("State:\tT"))
+        });
         let is_between = rig.scratch.files(".rosterflow/state.db-locks").iter().all(is_free);
         if !is_between {
             worker.signal(Signal::Continue);

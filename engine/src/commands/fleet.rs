@@ -110,8 +110,7 @@ impl Fleets {
 
     /// Ends the sites' work, after their queues if `drains`, and gives the lanes back.
     pub async fn finish(self, drains: bool) -> Vec<Lane> {
-        // A site that was told to drain would take being down for a failure, which a stop on request is not.
-        if drains && !self.run.is_stopping() {
+        if drains {
             self.draining.cancel()
         } else if !self.workers.is_empty() {
             self.run.options.stop.cancel()
@@ -122,7 +121,9 @@ impl Fleets {
         }
         let Some(lookout) = self.lookout else { return lanes };
         lookout.abort();
-        let lengths: HashMap<String, u64> = queue_lengths(&self.run).await.unwrap_or_default().into_iter().collect();
+        let lengths = queue_lengths(&self.run).await;
+        let lengths = lengths.inspect_err(|error| tracing::warn!("the events still queued are not counted: {error}"));
+        let lengths: HashMap<String, u64> = lengths.into_iter().flatten().collect();
         lanes.iter_mut().for_each(|lane| lane.report.queued = lengths.get(&lane.id.lane).copied().unwrap_or_default());
         lanes
     }

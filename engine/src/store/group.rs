@@ -45,10 +45,12 @@ impl Group {
 
     pub fn commit(&mut self, connection: &mut Connection) {
         let Self { saves, replies, .. } = std::mem::take(self);
-        let are_saved = saves.len() > 1 && connection.run(|session| commit(session, &saves)).is_ok();
+        let together = (saves.len() > 1).then(|| connection.run(|session| commit(session, &saves)));
+        // One lane's trouble must not become the others', so after a failure each tries alone. Without the session
+        // all have lost their locks, and should hear why.
+        let shared = together.filter(|result| result.is_ok() || connection.session.is_none());
         for (save, reply) in saves.chunks(1).zip(replies) {
-            // One lane's trouble must not become the others', so after a failure each tries alone.
-            let _ = reply.send(if are_saved { Ok(()) } else { connection.run(|session| commit(session, save)) });
+            let _ = reply.send(shared.clone().unwrap_or_else(|| connection.run(|session| commit(session, save))));
         }
     }
 }

@@ -11,6 +11,10 @@ use super::Session;
 use super::session::{json_cell, person_cell};
 use crate::logic::wish::Wish;
 
+/// For a look-up by person. `|| ''` hides a column from its indexes: a planner that has no statistics yet would
+/// otherwise choose the index by lane, and read a whole site for each event.
+const OF_PIPELINE: &str = "pipeline || '' = $1";
+
 /// Names one target's share of the store: a sink, or a fleet's site as `sink/site`.
 #[derive(Clone, Debug)]
 pub(crate) struct LaneId {
@@ -93,11 +97,14 @@ pub(crate) fn save<'a>(session: &mut Session, saves: impl IntoIterator<Item = &'
 
 /// The memories of the given people, or of everyone, by identity.
 pub(crate) fn load(session: &mut Session, lane: &LaneId, only: Option<&[String]>) -> Result<HashMap<String, Memory>> {
-    const SELECT: &str = "SELECT memory FROM rosterflow_people WHERE pipeline = $1 AND lane = $2";
     let rows = match only {
-        None => session.query(SELECT, &lane.cells())?,
+        None => {
+            session.query("SELECT memory FROM rosterflow_people WHERE pipeline = $1 AND lane = $2", &lane.cells())?
+        }
         Some(identities) => {
-            session.query_in(&format!("{SELECT} AND person IN"), &lane.cells(), &cells_of(identities))?
+            let sql =
+                format!("SELECT memory FROM rosterflow_people WHERE {OF_PIPELINE} AND lane || '' = $2 AND person IN");
+            session.query_in(&sql, &lane.cells(), &cells_of(identities))?
         }
     };
     rows.into_iter().map(|mut row| row.json().map(|memory: Memory| (memory.identity.clone(), memory))).collect()
@@ -113,10 +120,10 @@ pub(crate) fn holders(
     let mut holders: HashMap<String, Vec<String>> = HashMap::new();
     // The queue goes first: an event leaves it only after its person has been remembered.
     for sql in [
-        "SELECT DISTINCT person, lane FROM rosterflow_queue WHERE pipeline = $1 AND person IN",
-        "SELECT person, lane FROM rosterflow_people WHERE pipeline = $1 AND gone_since IS NULL AND person IN",
+        format!("SELECT DISTINCT person, lane FROM rosterflow_queue WHERE {OF_PIPELINE} AND person IN"),
+        format!("SELECT person, lane FROM rosterflow_people WHERE {OF_PIPELINE} AND gone_since IS NULL AND person IN"),
     ] {
-        for mut row in session.query_in(sql, &[pipeline.into()], &cells)? {
+        for mut row in session.query_in(&sql, &[pipeline.into()], &cells)? {
             holders.entry(row.text()).or_default().push(row.text());
         }
     }

@@ -33,7 +33,7 @@ const MIGRATIONS: &[&str] = &["
     CREATE TABLE rosterflow_queue (
         seq {serial}, pipeline {key} NOT NULL, lane {key} NOT NULL, person {key} NOT NULL, event TEXT NOT NULL);
     CREATE INDEX rosterflow_queue_by_lane ON rosterflow_queue (pipeline, lane, seq);
-    CREATE INDEX rosterflow_queue_by_person ON rosterflow_queue (pipeline, person);
+    CREATE INDEX rosterflow_queue_by_person ON rosterflow_queue (person);
 "];
 
 /// Brings the store to the current version, or refuses one that is newer.

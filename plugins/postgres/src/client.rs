@@ -21,11 +21,14 @@ const BYTES_PER_INSERT: usize = 16 << 20;
 /// is merely idle: a controller has no fencing, so a lock must not be taken from a holder that may still write.
 ///
 /// The default compression of long values is several times slower than LZ4, which not every server has.
+///
+/// A statement that is prepared while a table is small would go on scanning it once it has grown. Where there is no
+/// other way the server still scans, at a nominal cost so high that it would also compile the query.
 const SESSION_SETTINGS: &str = "
     SELECT set_config(name, wanted, false) FROM pg_settings JOIN (VALUES
         ('tcp_keepalives_idle', '30'), ('tcp_keepalives_interval', '10'), ('tcp_keepalives_count', '6'),
         ('tcp_user_timeout', '90000'), ('idle_session_timeout', '0'), ('client_min_messages', 'error'),
-        ('default_toast_compression', 'lz4')
+        ('default_toast_compression', 'lz4'), ('enable_seqscan', 'off'), ('jit', 'off')
     ) AS settings (name, wanted) USING (name) WHERE enumvals IS NULL OR wanted = ANY (enumvals)";
 
 pub(crate) struct Server {

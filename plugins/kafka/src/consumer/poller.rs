@@ -236,7 +236,8 @@ impl Poller {
         while self.group.offsets.lock().owned().next().is_some() && start.elapsed() < SEEK_WAIT {
             self.consumer.poll(Duration::from_millis(5));
         }
-        // Closing sooner would overtake the request to leave.
+        // Closing sooner would overtake the request to leave. The question waits for librdkafka's thread to catch up.
+        drop(self.consumer.assignment());
         self.consumer.poll(Duration::from_millis(20));
     }
 }

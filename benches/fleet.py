@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from measure import WORK, Cost, Job, print_table, print_targets, progress, run_once
+from measure import WORK, Cost, Job, median, print_table, print_targets, progress, run_once
 from servers import (
     Controller,
     Postgres,
@@ -21,7 +21,6 @@ from servers import (
     controller,
     door_sink,
     employee,
-    median,
     pipeline,
     postgres,
     running,

@@ -57,6 +57,10 @@ def run_once(job: Job) -> Cost:
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, size)
 
 
+def median(costs: Sequence[Cost]) -> Cost:
+    return sorted(costs, key=lambda cost: cost.seconds)[len(costs) // 2]
+
+
 def medians(jobs: Mapping[str, Job], rounds: int) -> dict[str, Cost]:
     """Runs the jobs in turn, so that a drift in the machine's speed reaches all of them alike."""
     costs: dict[str, list[Cost]] = {name: [] for name in jobs}

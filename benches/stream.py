@@ -10,8 +10,8 @@ import time
 import uuid
 from pathlib import Path
 
-from measure import WORK, Cost, Job, print_table, print_targets, progress, run_once
-from servers import Topic, broker, controller, door_sink, employee, median, pipeline, running, wait_until
+from measure import WORK, Cost, Job, median, print_table, print_targets, progress, run_once
+from servers import Topic, broker, controller, door_sink, employee, pipeline, running, wait_until
 
 USERS = 10_000
 # Milliseconds per call, and events a second. A change takes three calls, so a slow controller is given fewer.

@@ -6,6 +6,7 @@ use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 
 use super::survey::describe_copies;
 use super::{Goal, Lane, Person, Rules};
+use crate::logic::access::Access;
 use crate::logic::diff::fill_hidden;
 use crate::logic::event::{Event, Whereabouts, blame, mute_outdated, readmit};
 use crate::logic::wish::Wish;
@@ -131,7 +132,7 @@ impl Lane {
             } else if person.wish.returns && person.memory.left && stored.is_some() {
                 wanted.get_or_insert(switch, false.into());
             } else if let Some(stored) = stored.filter(|_| person.memory.left) {
-                check_stays_off(switch, stored, &wanted)?;
+                check_stays_off(self.access(), switch, stored, &wanted)?;
             }
         }
         let mut candidate = Candidate { key: person.key.clone(), wanted, stored: stored.cloned(), notes: Vec::new() };
@@ -191,9 +192,8 @@ fn revoke(rules: &Rules, person: &Person, stored: &Stored, leaves: bool) -> Opti
 }
 
 /// An event that cannot say whether a leaver passes the filters must not turn them on.
-fn check_stays_off(switch: &str, stored: &Stored, wanted: &Fields) -> Result<()> {
-    let is_on = |fields: &Fields| fields.get(switch) == Some(&Value::Boolean(false));
-    if is_on(wanted) && !is_on(&stored.fields) {
+fn check_stays_off(access: Access, switch: &str, stored: &Stored, wanted: &Fields) -> Result<()> {
+    if access.is_switched_on(wanted) && !access.is_switched_on(&stored.fields) {
         let reason =
             "this person has left, and the event leaves out a column that a filter needs; send the whole record";
         return Err(Error::reject(switch, reason));

@@ -53,13 +53,18 @@ impl Scribe<'_> {
     fn memory(self, person: &Person, after: Option<&Stored>, write: Option<(&Change, &Step)>) -> Memory {
         let old = &person.memory;
         let owned = after.filter(|stored| !stored.identity.is_empty());
-        let switch = self.rules.access().switch().unwrap_or_default();
+        let access = self.rules.access();
+        let switch = access.switch().unwrap_or_default();
         // Someone whom the feed had turned off already leaves with no write.
         let leaves = person.wish.gone && self.rules.leavers != Leavers::Keep && self.rules.is_mapped(switch);
         let left = match &person.goal {
             _ if write.is_some_and(|(_, step)| step.as_leaver) => true,
             Goal::Restore(undoing) if write.is_some() || person.in_flight.is_some() => undoing.had_left,
-            _ => (old.left || leaves) && owned.is_some() && !person.wish.returns && !self.is_on(owned, switch),
+            _ => {
+                (old.left || leaves)
+                    && !person.wish.returns
+                    && owned.is_some_and(|stored| !access.is_switched_on(&stored.fields))
+            }
         };
         let wanted = match &person.goal {
             Goal::Rows { .. } if self.run.is_stream() && !person.wish.is_empty() => {
@@ -85,10 +90,6 @@ impl Scribe<'_> {
             wanted,
             version: person.version.clone().or_else(|| old.version.clone()),
         }
-    }
-
-    fn is_on(self, stored: Option<&Stored>, switch: &str) -> bool {
-        stored.is_some_and(|stored| stored.fields.get(switch) == Some(&Value::Boolean(false)))
     }
 
     /// The values that a later plan may be unable to read.

@@ -37,6 +37,11 @@ impl Access {
         self.with_role(Role::Disabled).next().map(|field| field.name)
     }
 
+    /// Whether these fields say outright that the [`switch`](Self::switch) has not turned the person off.
+    pub fn is_switched_on(self, fields: &Fields) -> bool {
+        self.switch().is_some_and(|switch| fields.get(switch) == Some(&Value::Boolean(false)))
+    }
+
     fn ends_access(self, field: &Field, value: &Value) -> bool {
         match field.role {
             Role::Disabled | Role::Blocked => value.as_boolean() == Some(true),

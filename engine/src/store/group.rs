@@ -25,12 +25,10 @@ pub(super) type Reply = oneshot::Sender<Result<()>>;
 pub(super) struct Group {
     saves: Vec<Save>,
     replies: Vec<Reply>,
-    people: usize,
 }
 
 impl Group {
     pub fn add(&mut self, save: Save, reply: Reply) {
-        self.people += save.memories.len();
         self.saves.push(save);
         self.replies.push(reply);
     }
@@ -40,11 +38,11 @@ impl Group {
     }
 
     pub fn is_full(&self) -> bool {
-        self.people >= ENOUGH_PEOPLE
+        self.saves.iter().map(|save| save.memories.len()).sum::<usize>() >= ENOUGH_PEOPLE
     }
 
     pub fn commit(&mut self, connection: &mut Connection) {
-        let Self { saves, replies, .. } = std::mem::take(self);
+        let Self { saves, replies } = std::mem::take(self);
         let together = (saves.len() > 1).then(|| connection.run(|session| commit(session, &saves)));
         // One lane's trouble must not become the others', so after a failure each tries alone. Without the session
         // all have lost their locks, and should hear why.

@@ -86,10 +86,16 @@ pub fn find(children: &[u8], tag: u32) -> Option<&[u8]> {
     Elements::of(children).flatten().find(|child| child.tag == tag).map(|child| child.value)
 }
 
+/// Begins an element, and makes room for the value that must follow.
+pub(super) fn put_header(out: &mut Vec<u8>, tag: u32, value_length: usize) {
+    out.reserve(HEADER + value_length);
+    out.extend_from_slice(&tag.to_le_bytes());
+    out.extend_from_slice(&((HEADER + value_length) as u32).to_le_bytes());
+}
+
 /// Appends one element.
 pub fn put(out: &mut Vec<u8>, tag: u32, value: &[u8]) {
-    out.extend_from_slice(&tag.to_le_bytes());
-    out.extend_from_slice(&((HEADER + value.len()) as u32).to_le_bytes());
+    put_header(out, tag, value.len());
     out.extend_from_slice(value);
 }
 
@@ -119,10 +125,8 @@ pub fn read_time(value: &[u8]) -> Option<DateTime> {
 /// Appends one string element.
 pub fn put_text(out: &mut Vec<u8>, tag: u32, text: &str) {
     let units = if text.is_ascii() { text.len() } else { text.encode_utf16().count() };
-    out.reserve(HEADER + 4 + 2 * units);
-    for long in [tag, (HEADER + 4 + 2 * units) as u32, units as u32] {
-        out.extend_from_slice(&long.to_le_bytes());
-    }
+    put_header(out, tag, 4 + 2 * units);
+    out.extend_from_slice(&(units as u32).to_le_bytes());
     text.encode_utf16().for_each(|unit| out.extend_from_slice(&unit.to_le_bytes()));
 }
 

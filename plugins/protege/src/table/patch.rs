@@ -59,9 +59,12 @@ impl Draft {
         gap..gap
     }
 
-    pub(super) fn set_field(&mut self, name: &str, value: &Value) -> Result<()> {
-        let written = fields::slot(name).and_then(|slot| self.write(slot, value));
-        written.ok_or_else(|| Error::reject(name, "the controller cannot hold this value"))
+    pub(super) fn set_fields(&mut self, set: &Fields) -> Result<()> {
+        for (name, value) in set {
+            let written = fields::slot(name).and_then(|slot| self.write(slot, value));
+            written.ok_or_else(|| Error::reject(name.as_ref(), "the controller cannot hold this value"))?;
+        }
+        Ok(())
     }
 
     /// `None` if the value does not fit the field.

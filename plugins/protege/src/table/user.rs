@@ -28,9 +28,8 @@ pub fn decode(table: &[u8]) -> Result<Vec<User>, Malformed> {
 /// The table of these users, in the order given.
 pub fn encode<'a>(users: impl IntoIterator<Item = &'a User>) -> Vec<u8> {
     let users: Vec<&User> = users.into_iter().collect();
-    let length = HEADER + users.iter().map(|user| HEADER + user.body.len()).sum::<usize>();
-    let mut table = Vec::with_capacity(length);
-    table.extend([tags::USER_TABLE, length as u32].into_iter().flat_map(u32::to_le_bytes));
+    let mut table = Vec::new();
+    element::put_header(&mut table, tags::USER_TABLE, users.iter().map(|user| HEADER + user.body.len()).sum());
     users.into_iter().for_each(|user| element::put(&mut table, tags::USER, &user.body));
     table
 }
@@ -55,7 +54,7 @@ impl User {
         };
         let mut draft = Draft::of(&[]);
         draft.set(tags::RECORD_ID, id.to_le_bytes());
-        fields.iter().try_for_each(|(name, value)| draft.set_field(name, value))?;
+        draft.set_fields(fields)?;
         for (tag, text) in [(tags::NAME, &*name), (tags::NAME2, &name), (mark_tag, mark)] {
             draft.set_text(tag, text);
         }
@@ -67,9 +66,7 @@ impl User {
     /// References must be record IDs by now. The record ID itself never changes.
     pub fn patched(&self, set: &Fields) -> Result<Self> {
         let mut draft = Draft::of(&self.body);
-        for (name, value) in set {
-            draft.set_field(name, value)?;
-        }
+        draft.set_fields(set)?;
         Ok(Self { id: self.id, body: draft.finish().into() })
     }
 

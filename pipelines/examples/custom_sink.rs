@@ -5,8 +5,8 @@ use std::process::ExitCode;
 
 use async_trait::async_trait;
 use rosterflow::rosterflow_core::plugin::{
-    Action, Attempt, Candidate, Change, Destination, Finding, Ledger, Plugin, Sink, SinkPlugin, Stored, Survey, Target,
-    options_of,
+    Action, Attempt, Candidate, Change, Destination, Finding, Plugin, ReadRequest, Sink, SinkPlugin, Stored, Target,
+    WriteLog, options_of,
 };
 use rosterflow::rosterflow_core::{Error, Field, FieldType, Result, Role, Value};
 use serde_json::{Value as Json, json};
@@ -68,7 +68,7 @@ impl Target for Badges {
         self.path.read_dir().map(|_| Vec::new()).map_err(|error| self.failed(error))
     }
 
-    async fn read(&mut self, _: Survey<'_>) -> Result<Vec<Stored>> {
+    async fn read(&mut self, _: ReadRequest<'_>) -> Result<Vec<Stored>> {
         let files = self
             .path
             .read_dir()
@@ -93,12 +93,12 @@ impl Target for Badges {
         }
     }
 
-    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+    async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         for (index, change) in changes.iter().enumerate() {
-            ledger.before(vec![Attempt::as_planned(index, change)]).await?;
+            log.before(vec![Attempt::as_planned(index, change)]).await?;
             match self.write(change.after("login").and_then(Value::as_text).unwrap_or_default(), change) {
-                Err(refusal) if refusal.field().is_some() => ledger.refused(index, refusal.into()),
-                outcome => ledger.done(index, outcome?),
+                Err(refusal) if refusal.field().is_some() => log.refused(index, refusal.into()),
+                outcome => log.done(index, outcome?),
             }
         }
         Ok(())

@@ -11,7 +11,7 @@ use rosterflow_core::{Error, Result};
 use serde_json::{Map, Value};
 
 use crate::args::FeedArgs;
-use crate::file::{map, scalar};
+use crate::config::{map, scalar};
 
 /// The source that reads a file, going by its name and its first bytes.
 pub fn recognise(registry: &Registry, path: &Path) -> Result<&'static str> {

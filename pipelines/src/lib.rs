@@ -16,14 +16,14 @@
 
 mod args;
 mod commands;
+mod config;
 mod feed;
-mod file;
 mod init;
 mod logging;
 mod metrics;
 mod plan_file;
 mod reference;
-mod show;
+mod render;
 mod signals;
 
 use std::process::ExitCode;

@@ -10,7 +10,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::args::{LogFormat, OutputArgs};
-use crate::show::Ui;
+use crate::render::Ui;
 
 pub fn start(args: &OutputArgs, ui: &Ui) {
     let level = level(args);
@@ -59,7 +59,7 @@ impl<S: Subscriber> Layer<S> for Lines {
             let _ = write!(line, "{:.3} ", jiff::Timestamp::now());
         }
         let message = values.0.remove("message").unwrap_or_default();
-        let _ = write!(line, "{} {}", crate::show::label(level), printable(message.as_str().unwrap_or_default()));
+        let _ = write!(line, "{} {}", crate::render::label(level), printable(message.as_str().unwrap_or_default()));
         for (name, value) in values.0 {
             let _ = write!(line, " {name}={}", printable(&value.to_string()));
         }

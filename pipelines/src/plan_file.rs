@@ -9,7 +9,7 @@ use rosterflow_core::{Error, Result};
 use rosterflow_engine::report::{Counts, Fingerprint, Report};
 use serde::{Deserialize, Serialize};
 
-use crate::file::PipelineFile;
+use crate::config::PipelineFile;
 
 const FORMAT: &str = "rosterflow-plan";
 const VERSION: u64 = 1;

@@ -5,7 +5,7 @@ use rosterflow_core::{Field, FieldType};
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::file;
+use crate::config;
 
 /// One option or field.
 #[derive(Serialize)]
@@ -51,10 +51,10 @@ pub fn shared_keys() -> Vec<Reference> {
         Reference { kind: "keys", name, summary, options, fields: Vec::new() }
     };
     vec![
-        of("pipeline", "The top-level keys of a pipeline file.", file::settings_schema()),
-        of("source", "The keys that every source has.", file::shared_source_schema()),
-        of("sink", "The keys that every sink has.", file::shared_sink_schema()),
-        of("tests", "The keys of a case under `tests:`.", file::case_schema()),
+        of("pipeline", "The top-level keys of a pipeline file.", config::settings_schema()),
+        of("source", "The keys that every source has.", config::shared_source_schema()),
+        of("sink", "The keys that every sink has.", config::shared_sink_schema()),
+        of("tests", "The keys of a case under `tests:`.", config::case_schema()),
     ]
 }
 

@@ -4,7 +4,7 @@ use rosterflow_core::{Error, Result};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
-use crate::show::Ui;
+use crate::render::Ui;
 
 /// A token that the first signal cancels, with a note that says so.
 pub fn stop_token(ui: &Ui) -> Result<CancellationToken> {

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::{App, state};
 use crate::args::CheckArgs;
-use crate::file::Needs;
+use crate::config::Needs;
 
 pub async fn check(app: &App, args: &CheckArgs) -> Result<Status> {
     let file = app.open(&args.file.pipeline)?;

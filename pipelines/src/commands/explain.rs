@@ -10,8 +10,8 @@ use serde_json::{Map, Value};
 
 use super::{App, history, state};
 use crate::args::ExplainArgs;
-use crate::file::Needs;
-use crate::show::{cell, report};
+use crate::config::Needs;
+use crate::render::{cell, report};
 
 type Cells = Map<String, Value>;
 

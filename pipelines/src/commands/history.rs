@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::{App, state};
 use crate::args::HistoryArgs;
-use crate::show::table::Table;
+use crate::render::table::Table;
 
 const LISTED: usize = 20;
 

@@ -14,7 +14,7 @@ use super::App;
 use crate::args::InitArgs;
 use crate::feed;
 use crate::init::{Draft, Sample};
-use crate::show::table::{Table, wrap};
+use crate::render::table::{Table, wrap};
 
 const FILE: &str = "pipeline.yaml";
 const NEXT_STEPS: &str =

@@ -12,9 +12,9 @@ use rosterflow_engine::report::Status;
 
 use super::App;
 use crate::args::{InspectArgs, PreviewArgs};
+use crate::config::Needs;
 use crate::feed;
-use crate::file::Needs;
-use crate::show::rows::Printer;
+use crate::render::rows::Printer;
 
 pub async fn inspect(app: &App, args: &InspectArgs) -> Result<Status> {
     let keys = feed::source_keys(&app.registry, &args.feed)?;

@@ -26,9 +26,9 @@ use rosterflow_engine::report::Status;
 use serde_json::{Value, json};
 
 use crate::args::{Cli, Command, ProtegeCommand, StateCommand};
-use crate::file::{Listing, Needs, PipelineFile};
+use crate::config::{Listing, Needs, PipelineFile};
 use crate::logging;
-use crate::show::Ui;
+use crate::render::Ui;
 
 const WRONG_USAGE: u8 = 2;
 
@@ -124,7 +124,7 @@ impl App {
             Command::Protege(ProtegeCommand::Selftest(args)) => protege::selftest(self, args).await,
             Command::State(StateCommand::Copy(args)) => state::copy(self, args).await,
             Command::Plugins(args) => plugins::plugins(self, args),
-            Command::Schema => self.print(&format!("{:#}\n", crate::file::pipeline_schema(&self.registry))),
+            Command::Schema => self.print(&format!("{:#}\n", crate::config::pipeline_schema(&self.registry))),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(*shell, &mut Cli::command(), "rosterflow", &mut script);

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::App;
 use crate::args::PluginsArgs;
 use crate::reference::{self, Entry, Reference};
-use crate::show::table::Table;
+use crate::render::table::Table;
 
 pub fn plugins(app: &App, args: &PluginsArgs) -> Result<Status> {
     let mut found = reference::plugins(&app.registry);

@@ -13,8 +13,8 @@ use serde_json::json;
 
 use super::App;
 use crate::args::SelftestArgs;
-use crate::file::Needs;
-use crate::show::json_line;
+use crate::config::Needs;
+use crate::render::json_line;
 
 /// Far more than 350 users with every field filled.
 const LONGEST_LINE: u64 = 256 << 20;

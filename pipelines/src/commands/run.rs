@@ -9,11 +9,11 @@ use rosterflow_engine::{Observer, Pipeline, RunOptions};
 
 use super::{App, state};
 use crate::args::{PlanArgs, ReportArgs, RunArgs};
-use crate::file::{Needs, PipelineFile};
+use crate::config::{Needs, PipelineFile};
 use crate::metrics::Metrics;
-use crate::show::html::Page;
-use crate::show::progress::Progress;
-use crate::show::report::{self, Lengths};
+use crate::render::html::Page;
+use crate::render::progress::Progress;
+use crate::render::report::{self, Lengths};
 use crate::{plan_file, signals};
 
 pub async fn plan(app: &App, args: &PlanArgs) -> Result<Status> {

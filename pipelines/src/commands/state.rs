@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::App;
 use crate::args::CopyArgs;
-use crate::file::State;
+use crate::config::State;
 
 /// The store connects when it is first used.
 pub fn open(state: &State) -> Result<Store> {

@@ -7,8 +7,8 @@ use rosterflow_engine::report::Status;
 use super::run::{Reporter, Watchers};
 use super::{App, WRONG_USAGE, state};
 use crate::args::UndoArgs;
-use crate::file::Needs;
-use crate::show::report::{self, Lengths};
+use crate::config::Needs;
+use crate::render::report::{self, Lengths};
 
 /// Returns the exit code.
 pub async fn undo(app: &App, args: &UndoArgs) -> Result<u8> {

@@ -11,7 +11,7 @@ use self::columns::Meaning;
 use self::dates::Form;
 use self::sample::Column;
 pub use self::sample::Sample;
-use crate::show::table::wrap;
+use crate::render::table::wrap;
 
 /// A pipeline file, and what its reader should know.
 #[derive(Default)]
@@ -259,6 +259,6 @@ fn yaml(text: &str) -> String {
     match rosterflow_core::text::printable(&text) {
         _ if is_plain => text,
         shown if text.contains('"') && !text.contains('\'') && shown == text => format!("'{text}'"),
-        _ => crate::show::json_line(&text).unwrap_or_default().trim_end().to_owned(),
+        _ => crate::render::json_line(&text).unwrap_or_default().trim_end().to_owned(),
     }
 }

@@ -5,7 +5,9 @@ use std::collections::{BTreeSet, HashSet};
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
-use rosterflow_core::plugin::{Abilities, Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
+use rosterflow_core::plugin::{
+    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Target, WriteLog,
+};
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, refuse_control_characters_in_key, require, rewrite_items, text, texts};
@@ -99,7 +101,7 @@ impl SecurityCenter {
     }
 
     /// Reads the accounts that the state store knows and the directory does not: a report may lag behind a write.
-    async fn load_unlisted(&self, survey: Survey<'_>) -> Result<()> {
+    async fn load_unlisted(&self, survey: ReadRequest<'_>) -> Result<()> {
         for guid in survey.known.iter().filter_map(|known| known.id.as_ref()) {
             if self.directory.lock().get(guid).is_none() {
                 match self.load(vec![(guid.clone(), false)]).await {
@@ -112,7 +114,7 @@ impl SecurityCenter {
         Ok(())
     }
 
-    async fn load_all(&mut self, survey: Survey<'_>) -> Result<()> {
+    async fn load_all(&mut self, survey: ReadRequest<'_>) -> Result<()> {
         self.is_loaded = false;
         let mut accounts = Vec::new();
         for is_group in [false, true] {
@@ -126,7 +128,7 @@ impl SecurityCenter {
     }
 
     /// Reads a few people again, with their groups, and returns their GUIDs.
-    async fn load_some(&mut self, survey: Survey<'_>, keys: &[String]) -> Result<Vec<String>> {
+    async fn load_some(&mut self, survey: ReadRequest<'_>, keys: &[String]) -> Result<Vec<String>> {
         let directory = &*self.directory.get_mut();
         let marked = keys.iter().flat_map(|key| directory.marked(&mark(&self.sink.pipeline, key)));
         let remembered = survey.known.iter().filter_map(|known| known.id.as_ref());
@@ -230,7 +232,7 @@ impl Target for SecurityCenter {
         ))])
     }
 
-    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+    async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
         self.memory.update(survey);
         let guids = match survey.only.filter(|_| self.is_loaded) {
             Some(only) => self.load_some(survey, only.keys).await?,
@@ -304,10 +306,10 @@ impl Target for SecurityCenter {
         Ok(review::review(changes, self.directory.get_mut()))
     }
 
-    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+    async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         let this = &*self;
         for round in review::dependencies(changes).rounds().0 {
-            write::each(round, this.concurrency(), ledger, |index| this.write(index, &changes[index], ledger)).await?;
+            write::each(round, this.concurrency(), log, |index| this.write(index, &changes[index], log)).await?;
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Carrying out one change. Nothing is atomic, so access is taken away first and given last.
 
-use rosterflow_core::plugin::{Action, Change, Ledger, Stored};
+use rosterflow_core::plugin::{Action, Change, Stored, WriteLog};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, text, texts, verify, without};
@@ -17,11 +17,11 @@ use crate::target::{SecurityCenter, is_group};
 type Link = (&'static str, String, Item);
 
 impl SecurityCenter {
-    pub(crate) async fn write(&self, index: usize, change: &Change, ledger: &dyn Ledger) -> Result<Option<Stored>> {
+    pub(crate) async fn write(&self, index: usize, change: &Change, log: &dyn WriteLog) -> Result<Option<Stored>> {
         if change.action == Action::Create {
             self.refuse_taken_name(change).await?;
         }
-        ledger.before(vec![self.memory.attempt(index, change)]).await?;
+        log.before(vec![self.memory.attempt(index, change)]).await?;
         if change.action == Action::Create {
             return self.create(change).await.map(Some);
         }

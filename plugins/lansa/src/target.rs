@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use async_trait::async_trait;
-use rosterflow_core::plugin::{Abilities, Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
+use rosterflow_core::plugin::{
+    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Target, WriteLog,
+};
 use rosterflow_core::stream::Fault;
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, Fields, Result, Value};
@@ -195,7 +197,7 @@ impl Target for Framework {
             .collect())
     }
 
-    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+    async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
         self.memory.update(survey);
         if survey.only.is_none() {
             self.load_export()?;
@@ -284,7 +286,7 @@ impl Target for Framework {
         Ok(verdict(refused))
     }
 
-    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+    async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         // A profile may stand only once in a file, so a delete that frees one for a newcomer gets an earlier file.
         let creates = changes.iter().filter(|change| change.action == Action::Create);
         let claimed: BTreeSet<_> = creates.map(|change| &change.id).collect();
@@ -292,7 +294,7 @@ impl Target for Framework {
         let (first, rest): (Vec<_>, Vec<_>) = changes.iter().enumerate().partition(frees);
         for part in [first, rest].iter().filter(|part| !part.is_empty()) {
             let document = self.document(&part.iter().map(|&(_, change)| change.clone()).collect::<Vec<_>>());
-            self.findings.push(self.files.deliver(&document, part, &mut self.memory, ledger).await?);
+            self.findings.push(self.files.deliver(&document, part, &mut self.memory, log).await?);
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
 use rosterflow_core::plugin::{
-    Abilities, Action, Attempt, Candidate, Change, Finding, Known, Ledger, Review, Stored, Survey, Target,
+    Abilities, Action, Attempt, Candidate, Change, Finding, Known, ReadRequest, Review, Stored, Target, WriteLog,
 };
 use rosterflow_core::stream::Fault;
 use rosterflow_core::text::excerpt;
@@ -188,7 +188,7 @@ impl Suite {
         self.memory.everyone().filter_map(held).collect()
     }
 
-    async fn write(&self, index: usize, change: &Change, ledger: &dyn Ledger) -> Result<Option<Stored>> {
+    async fn write(&self, index: usize, change: &Change, log: &dyn WriteLog) -> Result<Option<Stored>> {
         let mut before = change.before.as_ref().map(|before| before.fields.clone()).unwrap_or_default();
         for field in ["access_groups", "teams"].into_iter().filter(|field| change.set.contains_key(*field)) {
             // After a write in doubt, all that should go is removed and all that should stay is added.
@@ -197,7 +197,7 @@ impl Suite {
                 *list = set_of(without(written, items(&change.set, field)));
             }
         }
-        ledger.before(vec![Attempt::as_planned(index, change)]).await?;
+        log.before(vec![Attempt::as_planned(index, change)]).await?;
         let (extras, is_new) = (self.extras_of(change), self.is_new(change) && change.wanted.contains_key("name"));
         let mut write =
             Write { service: &self.service, sink: &self.sink, change, extras: &extras, is_new, now: before.clone() };
@@ -209,7 +209,7 @@ impl Suite {
             part.iter_mut()
                 .filter(|(name, value)| **value == Value::Hidden && change.set.contains_key(*name))
                 .for_each(|(_, value)| *value = Value::Null);
-            ledger.done(index, Some(assumed(change, part)));
+            log.done(index, Some(assumed(change, part)));
         }
         outcome.map(|()| Some(assumed(change, write.now)))
     }
@@ -257,7 +257,7 @@ impl Target for Suite {
         )])
     }
 
-    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+    async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
         self.memory.update(survey);
         self.extras.clear();
         if survey.only.is_some() {
@@ -326,20 +326,20 @@ impl Target for Suite {
         Ok(verdict(refused))
     }
 
-    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+    async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         let (this, concurrency) = (&*self, self.sink.options.concurrency.get().into());
         let needs = dependencies(changes);
         let written: Vec<AtomicBool> = changes.iter().map(|_| AtomicBool::new(false)).collect();
         let written = &written;
         let one = |index: usize| async move {
-            let outcome = this.write(index, &changes[index], ledger).await;
+            let outcome = this.write(index, &changes[index], log).await;
             written[index].store(outcome.is_ok(), Ordering::Relaxed);
             outcome
         };
         for mut round in needs.rounds().0 {
             // The reports of a refused manager stay unsettled, so the engine plans them again.
             round.retain(|&index| needs.0[index].iter().all(|&manager| written[manager].load(Ordering::Relaxed)));
-            write::each(round, concurrency, ledger, one).await?;
+            write::each(round, concurrency, log, one).await?;
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use rosterflow_core::plugin::{
-    Abilities, Action, Candidate, Change, Finding, Known, Ledger, Review, Stored, Survey, Target,
+    Abilities, Action, Candidate, Change, Finding, Known, ReadRequest, Review, Stored, Target, WriteLog,
 };
 use rosterflow_core::{Fields, Result, Value};
 use rosterflow_sink_kit::fields::{items, set_of, text, texts, without};
@@ -163,7 +163,7 @@ impl Target for CallFiles {
         Ok(vec![self.files.probe()?])
     }
 
-    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+    async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
         self.memory.update(survey);
         Ok(survey.known.iter().filter_map(|known| recall(known, FIELDS)).collect())
     }
@@ -184,10 +184,10 @@ impl Target for CallFiles {
         Ok(verdict(clashes(changes, "login", &holders)))
     }
 
-    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+    async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         let document = self.document(changes).await?;
         let changes: Vec<_> = changes.iter().enumerate().collect();
-        self.findings.push(self.files.deliver(&document, &changes, &mut self.memory, ledger).await?);
+        self.findings.push(self.files.deliver(&document, &changes, &mut self.memory, log).await?);
         Ok(())
     }
 

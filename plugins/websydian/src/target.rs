@@ -4,7 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
-use rosterflow_core::plugin::{Abilities, Action, Candidate, Change, Finding, Ledger, Review, Stored, Survey, Target};
+use rosterflow_core::plugin::{
+    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Target, WriteLog,
+};
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, ErrorKind, Result};
 use rosterflow_sink_kit::fields::{items, rewrite_items, text, texts, verify};
@@ -106,12 +108,12 @@ impl Express {
         Ok(())
     }
 
-    async fn write(&self, index: usize, change: &Change, ledger: &dyn Ledger) -> Result<Option<Stored>> {
+    async fn write(&self, index: usize, change: &Change, log: &dyn WriteLog) -> Result<Option<Stored>> {
         if change.action == Action::Create {
             // This also shows that the login is free, on which recognising a lost create relies.
             self.steps().create("UserCreateValidation", &change.set).await?;
         }
-        ledger.before(vec![self.memory.attempt(index, change)]).await?;
+        log.before(vec![self.memory.attempt(index, change)]).await?;
         let Some(before) = &change.before else { return self.create(change).await.map(Some) };
         let user = Input::from(before.id.as_str());
         if change.action == Action::Delete {
@@ -202,7 +204,7 @@ impl Target for Express {
         ))])
     }
 
-    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+    async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
         self.memory.update(survey);
         self.site.load_catalogues().await?;
         self.logins = None;
@@ -257,13 +259,13 @@ impl Target for Express {
         Ok(verdict(clashes(changes, "login", &holders)))
     }
 
-    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+    async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         let needed: BTreeSet<&str> = changes.iter().flat_map(|change| texts(&change.set, "roles")).collect();
         for (name, role) in
             self.site.sink.options.create_roles.iter().filter(|(name, _)| needed.contains(name.as_str()))
         {
             // With nothing to record, this only asks whether writing is still allowed.
-            ledger.before(Vec::new()).await?;
+            log.before(Vec::new()).await?;
             match self.provide_role(name, role).await {
                 Err(error) if error.kind() == ErrorKind::Reject => {
                     self.site.roles.lock().remove(name);
@@ -273,8 +275,8 @@ impl Target for Express {
             }
         }
         let this = &*self;
-        write::each((0..changes.len()).collect(), this.concurrency(), ledger, |index| {
-            this.write(index, &changes[index], ledger)
+        write::each((0..changes.len()).collect(), this.concurrency(), log, |index| {
+            this.write(index, &changes[index], log)
         })
         .await
     }

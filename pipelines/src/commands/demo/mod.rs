@@ -16,8 +16,8 @@ use self::staff::Person;
 use super::App;
 use super::simulate::cannot_start;
 use crate::args::DemoArgs;
-use crate::file::Needs;
-use crate::show::report::{self, Lengths};
+use crate::config::Needs;
+use crate::render::report::{self, Lengths};
 
 const PEOPLE: usize = 1000;
 const STRANGERS: [u32; 3] = [1100, 1101, 1500];
@@ -141,8 +141,9 @@ impl Demo<'_> {
             return Err(Error::stop("the demo did not go as it should"));
         }
         let errors = report.sinks.values().filter_map(|sink| sink.error.as_deref());
-        let errors =
-            errors.flat_map(|error| crate::show::table::wrap(error, 96)).map(|line| format!("{}\n", style(line).red()));
+        let errors = errors
+            .flat_map(|error| crate::render::table::wrap(error, 96))
+            .map(|line| format!("{}\n", style(line).red()));
         let text = report::text(report, Lengths::SHORT) + &errors.collect::<String>();
         self.app.ui.print(&indented(&text.replace(&format!("{}/", self.folder.path().display()), "")))
     }

@@ -10,8 +10,8 @@ use rosterflow_engine::{Evaluation, MappedRow, RowOutcome};
 use serde::Deserialize;
 
 use super::items;
-use crate::file::Case;
-use crate::show::report;
+use crate::config::Case;
+use crate::render::report;
 
 /// One text for each way in which the outcome is not as expected. `Err` is for a case that is written wrongly.
 pub fn differences(case: &Case, sinks: &[String], evaluation: &Evaluation) -> Result<Vec<String>> {

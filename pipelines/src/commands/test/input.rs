@@ -15,7 +15,7 @@ use rosterflow_engine::Pipeline;
 use serde_json::{Map, Value};
 
 use super::items;
-use crate::file::PipelineFile;
+use crate::config::PipelineFile;
 
 /// The columns that the cases' rows have.
 pub struct Columns {

@@ -14,7 +14,7 @@ use serde_json::json;
 use self::input::Columns;
 use super::App;
 use crate::args::PipelineArgs;
-use crate::file::{Case, Needs, PipelineFile};
+use crate::config::{Case, Needs, PipelineFile};
 
 #[derive(Serialize)]
 struct Outcome {

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
-use rosterflow_core::plugin::{Change, Ledger};
+use rosterflow_core::plugin::{Change, WriteLog};
 use rosterflow_core::text::printable;
 use rosterflow_core::{Error, ErrorKind, Result, Value};
 
@@ -23,7 +23,7 @@ const MOST_RECUTS: u32 = 5;
 type Ahead<'a> = Option<(Step<'a>, Option<Instant>)>;
 
 impl Controller {
-    pub(super) async fn apply_changes(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
+    pub(super) async fn apply_changes(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         self.back_up().await?;
         self.forget_missing_pins();
         // A release is planned only while its new holder has yet to gain. So it must land first, or a failure between
@@ -32,23 +32,23 @@ impl Controller {
             .into_iter()
             .filter(|queued| !self.round.postponed.contains(&queued.id))
             .partition(|queued| self.round.releasing.contains(&queued.id));
-        let trouble = self.write_queue(&releases, ledger).await?;
+        let trouble = self.write_queue(&releases, log).await?;
         if releases.iter().any(|queued| self.round.releasing.contains(&queued.id)) {
             let is_given = |value: &Value| !value.is_blank();
             others.retain(|queued| ![CARDS, PIN].iter().filter_map(|name| queued.change.set.get(*name)).any(is_given));
         }
-        let trouble = trouble.or(self.write_queue(&others, ledger).await?);
+        let trouble = trouble.or(self.write_queue(&others, log).await?);
         self.check_health().await;
         trouble.map_or(Ok(()), |message| Err(Error::retry(message).within(self.client.endpoint())))
     }
 
     /// Returns what is wrong with the first change that did not read back.
-    async fn write_queue(&mut self, queue: &[Queued<'_>], ledger: &dyn Ledger) -> Result<Option<String>> {
+    async fn write_queue(&mut self, queue: &[Queued<'_>], log: &dyn WriteLog) -> Result<Option<String>> {
         let (mut rest, mut ahead, mut recuts, mut trouble) = (queue, None, 0, None);
         let mut shared = Vec::new();
         while !rest.is_empty() {
-            let Some((mut step, read_at)) = self.take_step(&mut rest, ahead.take(), ledger).await? else { continue };
-            if !self.clear_for_sending(&mut step, read_at, ledger).await? {
+            let Some((mut step, read_at)) = self.take_step(&mut rest, ahead.take(), log).await? else { continue };
+            if !self.clear_for_sending(&mut step, read_at, log).await? {
                 recuts += 1;
                 if recuts > MOST_RECUTS {
                     return Err(Error::retry(format!(
@@ -63,7 +63,7 @@ impl Controller {
             let (answer, next) = self.send(&step, rest).await;
             let answer = answer?;
             ahead = self.read_back(&step, next).await?;
-            let unconfirmed = self.verify(&step, &answer, ledger, &mut shared).await?;
+            let unconfirmed = self.verify(&step, &answer, log, &mut shared).await?;
             match (answer, unconfirmed) {
                 (Err(failure), Some(_)) if !step.table_call.is_empty() || failure.is_lasting() => {
                     let message =
@@ -75,7 +75,7 @@ impl Controller {
                 (_, unconfirmed) => trouble = trouble.or(unconfirmed),
             }
         }
-        Ok(trouble.or(self.verify_shared_pins(shared, ledger).await?))
+        Ok(trouble.or(self.verify_shared_pins(shared, log).await?))
     }
 
     /// The step for the head of the queue. With `None`, the head has been refused or left for the next plan.
@@ -83,7 +83,7 @@ impl Controller {
         &mut self,
         rest: &mut &[Queued<'a>],
         ahead: Ahead<'a>,
-        ledger: &dyn Ledger,
+        log: &dyn WriteLog,
     ) -> Result<Ahead<'a>> {
         if ahead.is_some() {
             return Ok(ahead);
@@ -96,7 +96,7 @@ impl Controller {
         match self.view().next_step(rest) {
             Ok(Some(step)) => return Ok(Some((step, None))),
             Ok(None) => {}
-            Err(error) if error.kind() == ErrorKind::Reject => ledger.refused(rest[0].place, error.into()),
+            Err(error) if error.kind() == ErrorKind::Reject => log.refused(rest[0].place, error.into()),
             Err(error) => return Err(error),
         }
         *rest = &rest[1..];
@@ -108,7 +108,7 @@ impl Controller {
         &mut self,
         step: &mut Step<'_>,
         read_at: Option<Instant>,
-        ledger: &dyn Ledger,
+        log: &dyn WriteLog,
     ) -> Result<bool> {
         if read_at.is_none() {
             self.refresh(step.span.clone(), 0).await?;
@@ -117,10 +117,10 @@ impl Controller {
         if !self.view().is_current(step) {
             return Ok(false);
         }
-        ledger.before(std::mem::take(&mut step.attempts)).await?;
+        log.before(std::mem::take(&mut step.attempts)).await?;
         if read_at.elapsed() > STALE {
             self.refresh(step.span.clone(), 0).await?;
-            ledger.before(Vec::new()).await?;
+            log.before(Vec::new()).await?;
         }
         Ok(self.view().is_current(step))
     }

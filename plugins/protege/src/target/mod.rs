@@ -29,8 +29,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use rosterflow_core::config::Node;
 use rosterflow_core::plugin::{
-    Candidate, Change, Destination, Finding, Ledger, Plugin, Review, Sink, SinkContext, SinkPlugin, Stored, Survey,
-    Target, options_of,
+    Candidate, Change, Destination, Finding, Plugin, ReadRequest, Review, Sink, SinkContext, SinkPlugin, Stored,
+    Target, WriteLog, options_of,
 };
 use rosterflow_core::{Fields, Result, Value};
 
@@ -164,7 +164,7 @@ impl Target for Controller {
         self.describe().await
     }
 
-    async fn read(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+    async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
         self.survey(survey).await
     }
 
@@ -176,8 +176,8 @@ impl Target for Controller {
         self.review_changes(changes).await
     }
 
-    async fn apply(&mut self, changes: &[Change], ledger: &dyn Ledger) -> Result<()> {
-        self.apply_changes(changes, ledger).await
+    async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
+        self.apply_changes(changes, log).await
     }
 
     fn with_names(&self, field: &str, value: &Value) -> Option<Value> {

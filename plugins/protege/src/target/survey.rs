@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::ops::RangeInclusive;
 
-use rosterflow_core::plugin::{Reread, Stored, Survey};
+use rosterflow_core::plugin::{ReadRequest, Reread, Stored};
 use rosterflow_core::{Error, Result, Value};
 
 use super::{Cache, Controller, Round, View};
@@ -14,7 +14,7 @@ use crate::table::{MAX_USERS, User};
 const NEARBY: usize = 32;
 
 impl Controller {
-    pub(super) async fn survey(&mut self, survey: Survey<'_>) -> Result<Vec<Stored>> {
+    pub(super) async fn survey(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
         let confirmed = survey.known.iter().filter(|known| !known.in_doubt);
         let certain = confirmed.filter_map(|known| known.id.as_ref()?.parse().ok()).collect();
         let Some(Reread { keys, written_elsewhere }) = survey.only.filter(|_| self.cache.is_loaded) else {

@@ -20,7 +20,7 @@ struct Tally {
 }
 
 #[async_trait]
-impl Ledger for Tally {
+impl WriteLog for Tally {
     async fn before(&self, _: Vec<Attempt>) -> Result<()> {
         Ok(())
     }
@@ -53,7 +53,7 @@ async fn site(people: u32) -> (Simulator, Controller) {
     let simulator = Simulator::start(Options::default()).unwrap();
     (1000..1000 + people).for_each(|id| simulator.put(owned(id)));
     let mut sink = sink(&simulator, "admin");
-    assert_eq!(sink.read(Survey { only: None, known: &[], rejected: &[] }).await.unwrap().len(), people as usize);
+    assert_eq!(sink.read(ReadRequest { only: None, known: &[], rejected: &[] }).await.unwrap().len(), people as usize);
     (simulator, sink)
 }
 
@@ -64,7 +64,7 @@ fn owned(id: u32) -> Record {
 /// Plans one event as the engine would.
 async fn plan(sink: &mut Controller, key: &str, set: Fields, written_elsewhere: &[String]) -> (Vec<Change>, Review) {
     let only = Some(Reread { keys: &[key.to_owned()], written_elsewhere });
-    let before = sink.read(Survey { only, known: &[], rejected: &[] }).await.unwrap().pop();
+    let before = sink.read(ReadRequest { only, known: &[], rejected: &[] }).await.unwrap().pop();
     let action = if before.is_some() { Action::Update } else { Action::Create };
     let mut changes = vec![Change { set, ..Change::new(key.into(), key.into(), action, before) }];
     let review = sink.review(&mut changes).await.unwrap();
@@ -95,7 +95,7 @@ async fn a_full_read_takes_one_call_per_350_users_and_an_event_a_few_small_ones(
 #[tokio::test]
 async fn the_read_back_of_one_table_is_also_the_read_before_the_next() {
     let (simulator, mut sink) = site(100).await;
-    let stored = sink.read(Survey { only: None, known: &[], rejected: &[] }).await.unwrap();
+    let stored = sink.read(ReadRequest { only: None, known: &[], rejected: &[] }).await.unwrap();
     let disable = |before: &Stored| Change {
         set: fields_of([("disabled", true.into())]),
         ..Change::new(before.identity.clone(), before.identity.clone(), Action::Update, Some(before.clone()))
@@ -152,7 +152,7 @@ async fn an_empty_reply_never_makes_the_index_forget_users() {
     let (simulator, mut sink) = site(3).await;
     simulator.inject(Kind::Read, 1, Mishap::Answer(String::new()));
     let only = Some(Reread { keys: &["1001".to_owned()], written_elsewhere: &[] });
-    assert_eq!(sink.read(Survey { only, known: &[], rejected: &[] }).await.unwrap_err().kind(), ErrorKind::Retry);
+    assert_eq!(sink.read(ReadRequest { only, known: &[], rejected: &[] }).await.unwrap_err().kind(), ErrorKind::Retry);
     simulator.remove(1002);
     assert_eq!(plan(&mut sink, "1002", Fields::new(), &[]).await.0[0].action, Action::Create);
 }

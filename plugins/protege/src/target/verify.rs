@@ -1,6 +1,6 @@
 //! Comparing what was written with what reads back. Only that settles a change, whatever the controller answered.
 
-use rosterflow_core::plugin::Ledger;
+use rosterflow_core::plugin::WriteLog;
 use rosterflow_core::stream::Fault;
 use rosterflow_core::{Result, Value};
 
@@ -28,14 +28,14 @@ impl Controller {
         }
     }
 
-    /// Tells the ledger of each change that reads back. Returns what is wrong with the first that does not.
+    /// Tells the write log of each change that reads back. Returns what is wrong with the first that does not.
     ///
     /// A change that shows only in a hidden PIN, which someone else holds too, cannot be told yet and joins `shared`.
     pub(super) async fn verify<'a>(
         &mut self,
         step: &Step<'a>,
         answer: &Answer,
-        ledger: &dyn Ledger,
+        log: &dyn WriteLog,
         shared: &mut Vec<Queued<'a>>,
     ) -> Result<Option<String>> {
         let mut trouble = None;
@@ -45,7 +45,7 @@ impl Controller {
                 if item.read.as_ref() == self.index.get(id) && self.another_has_sent_pin(id).await? {
                     shared.push(item.queued);
                 } else {
-                    self.settle(item.queued, ledger);
+                    self.settle(item.queued, log);
                 }
                 continue;
             };
@@ -57,7 +57,7 @@ impl Controller {
             // A failed table says nothing about any one user, and a removal of access is never given up.
             let is_own_fault = !field.is_empty() && !change.urgent && (answer.is_ok() || step.table_call.is_empty());
             if is_protected || (is_own_fault && self.strike(&change.identity)) {
-                ledger.refused(place, Fault::new(field, message));
+                log.refused(place, Fault::new(field, message));
             } else {
                 trouble = trouble.or(Some(message));
             }
@@ -69,14 +69,14 @@ impl Controller {
     pub(super) async fn verify_shared_pins(
         &mut self,
         shared: Vec<Queued<'_>>,
-        ledger: &dyn Ledger,
+        log: &dyn WriteLog,
     ) -> Result<Option<String>> {
         let mut trouble = None;
         for queued in shared {
             let pin = self.sent_pins.get(&queued.id).cloned().unwrap_or_default();
             let is_held = self.is_taken(Duplicate::Pin(&pin), None).await? != Some(false);
             if is_held && !self.another_has_sent_pin(queued.id).await? {
-                self.settle(queued, ledger);
+                self.settle(queued, log);
             } else {
                 trouble = trouble.or(Some(format!("`{PIN}` of record {} did not read back as written", queued.id)));
             }
@@ -89,11 +89,11 @@ impl Controller {
         Ok(self.is_taken(Duplicate::Pin(&pin), Some(id)).await? == Some(true))
     }
 
-    fn settle(&mut self, queued: Queued<'_>, ledger: &dyn Ledger) {
+    fn settle(&mut self, queued: Queued<'_>, log: &dyn WriteLog) {
         self.strikes.remove(&queued.change.identity);
         self.sent_pins.remove(&queued.id);
         self.round.releasing.remove(&queued.id);
-        ledger.done(queued.place, self.index.get(queued.id).map(|user| self.view().stored(user)));
+        log.done(queued.place, self.index.get(queued.id).map(|user| self.view().stored(user)));
     }
 
     /// Counts a failure. True if it is one too many.

@@ -1,0 +1,28 @@
+//! Runs pipelines: plan, guard, apply and journal, the same for every sink.
+//!
+//! A row goes through `dataflow` to each sink's fields. `reconcile` then brings a target into line, a round at a time,
+//! with the decisions in `rules` and a journal in the `store`. A plain `output` is only given the rows. `run` drives
+//! both for a load, a stream or a fleet, and `commands` has the entry points.
+
+mod commands;
+mod dataflow;
+mod options;
+mod output;
+mod pipeline;
+mod reconcile;
+mod rejects;
+pub mod report;
+mod rules;
+mod run;
+mod store;
+
+pub use commands::{
+    Checked, Evaluation, Explanation, MappedRow, PastChange, Preview, Probe, RowOutcome, RowTrace, TargetTrace, check,
+    evaluate, explain, history, plan, plan_undo, preview, run, undo,
+};
+pub use dataflow::mapping;
+pub use options::{Observer, RunOptions};
+pub use output::staging;
+pub use pipeline::{GuardLimits, Pipeline, RetryPolicy, Settings, SinkSpec, Site, SourceSpec, UnreadableKeys};
+pub use store::Store;
+pub use store::runs::{RunKind, RunRecord};

@@ -1,0 +1,134 @@
+//! Applying a round's plan, and counting what came of it.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use rosterflow_core::{Error, ErrorKind, Result};
+
+use super::journal_writer::{JournalWriter, Phase, Results, StateBuilder};
+use super::round::Progress;
+use super::{Goal, Reconciler};
+use crate::report::{Kind, PersonChange};
+
+impl Reconciler {
+    /// Writes the plan, removals of access first. Returns false if refusals have left people to plan again.
+    pub(super) async fn apply(&mut self) -> Result<bool> {
+        self.round.was_applied = true;
+        if self.run.dry_run {
+            self.pretend();
+            return Ok(true);
+        }
+        let started = Instant::now();
+        let (results, written) = self.write().await;
+        if !self.round.changes.is_empty() {
+            self.run.observer().wrote(&self.id.lane, started.elapsed());
+        }
+        let had_refusals = self.take_results(results);
+        // A sink that lets a row's refusal escape cannot say whose it was, so it would come again for ever.
+        written
+            .map_err(|error| if error.kind() == ErrorKind::Reject { Error::stop(error.message()) } else { error })?;
+        match self.round.pending().count() {
+            0 => Ok(true),
+            _ if had_refusals => Ok(false),
+            pending => {
+                Err(Error::retry(format!("the target changed during the write, which leaves {pending} to plan again")))
+            }
+        }
+    }
+
+    /// Settles everyone as planned, with no write.
+    fn pretend(&mut self) {
+        let round = &mut self.round;
+        round.quiet.drain(..).for_each(|settled| round.people[settled.person].progress = settled.progress);
+        round.steps.iter().for_each(|step| round.people[step.person].progress = Progress::Changed(step.kind));
+    }
+
+    async fn write(&mut self) -> (Results, Result<()>) {
+        let quiet = std::mem::take(&mut self.round.quiet);
+        let changes = &self.round.changes[..];
+        let writer = JournalWriter {
+            builder: StateBuilder { rules: &self.rules, run: &self.run },
+            lane: &self.id,
+            address: &self.address,
+            is_site: self.site.is_some(),
+            people: &self.round.people,
+            changes,
+            steps: &self.round.steps,
+            results: Results::new(changes.len(), quiet).into(),
+            saving: tokio::sync::Mutex::new(()),
+        };
+        let urgent = if self.rules.abilities.writes_file { 0 } else { changes.partition_point(|change| change.urgent) };
+        let phases: [Range<usize>; 2] = [0..urgent, urgent..changes.len()];
+        let mut written = Ok(());
+        for phase in phases.into_iter().filter(|phase| !phase.is_empty()) {
+            self.run.observer().writing(&self.id.lane, phase.start as u64, changes.len() as u64);
+            written = self.target.apply(&changes[phase.clone()], &Phase { writer: &writer, first: phase.start }).await;
+            // The rest may rely on this phase, for a card that it frees, say.
+            if written.is_err() || writer.results.lock().done[phase].contains(&false) {
+                break;
+            }
+        }
+        let saved = writer.save(Vec::new()).await;
+        (writer.results.into_inner(), written.and(saved))
+    }
+
+    /// Moves people on as the results say. Returns whether any refusal made a person ask for less.
+    fn take_results(&mut self, results: Results) -> bool {
+        let round = &mut self.round;
+        for (step, place) in round.steps.iter().zip(&results.places) {
+            let person = &mut round.people[step.person];
+            if let Some(place) = place {
+                person.in_flight = Some((person.in_flight.map_or(step.kind, |(kind, _)| kind), *place));
+            }
+        }
+        results.saved.iter().for_each(|settled| round.people[settled.person].progress = settled.progress);
+        for ((step, change), done) in round.steps.iter().zip(&round.changes).zip(&results.done) {
+            if *done {
+                let was_counted = step.effect.was_active && !change.adopts;
+                self.view.active =
+                    (self.view.active + u64::from(step.effect.is_active)).saturating_sub(was_counted.into());
+            } else {
+                round.people[step.person].progress = Progress::Pending;
+            }
+        }
+        let mut asks_for_less = false;
+        for (change, fault) in results.refused {
+            let index = self.round.steps[change].person;
+            // A further write that the target itself asked for will be asked for again, so it needs a back-off.
+            asks_for_less |= self.round.people[index].refusals < 2;
+            self.refuse(index, fault);
+        }
+        asks_for_less
+    }
+
+    /// Adds the round's people and rows to the report.
+    pub(super) fn count_round(&mut self) {
+        if self.run.dry_run && self.round.has_others && !self.round.was_applied {
+            self.pretend();
+        }
+        let (report, mut rows) = (&mut self.report, self.round.unseen);
+        for person in &mut self.round.people {
+            let own_rows = person.row_counts();
+            rows += own_rows;
+            match person.progress {
+                Progress::Changed(Kind::Create) => report.counts.created += 1,
+                Progress::Changed(Kind::Update) => report.counts.updated += 1,
+                Progress::Changed(Kind::Disable) => report.counts.disabled += 1,
+                Progress::Changed(Kind::Delete) => report.counts.deleted += 1,
+                Progress::Unchanged if matches!(person.goal, Goal::Restore(_)) => {
+                    report.counts.unchanged += u64::from(person.refusals == 0)
+                }
+                Progress::Unchanged => report.counts.unchanged += own_rows.unchanged,
+                Progress::Pending => {}
+            }
+            // A run that the guard stopped still shows what it would have done.
+            if matches!(person.progress, Progress::Changed(_)) || !self.round.was_applied {
+                report.changes.append(&mut person.listing);
+            }
+        }
+        report.changes.sort_by_key(|change: &PersonChange| (change.loses_access.is_none(), change.action));
+        report.rows += rows;
+        report.counts.rejected = report.rows.rejected;
+        self.run.observer().rows(&self.id.lane, rows);
+    }
+}

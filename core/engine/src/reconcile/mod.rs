@@ -1,0 +1,296 @@
+//! A lane keeps one target equal to the feed, a round at a time: read, plan, guard, apply, journal.
+
+mod apply;
+mod backlog;
+mod decide;
+mod journal_writer;
+mod listing;
+mod plan;
+mod read;
+mod restore;
+mod round;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+pub(crate) use listing::describe_entry;
+pub(crate) use restore::Undoing;
+use rosterflow_core::plugin::{Abilities, Finding, Leavers, Sink, Target};
+use rosterflow_core::{Error, ErrorKind, Field, Result, Role};
+pub(crate) use round::{Absence, Goal, Person, Round};
+use tokio::sync::Semaphore;
+
+use crate::report::{SinkReport, SinkStatus};
+use crate::rules::access::Access;
+use crate::rules::backoff::Backoff;
+use crate::rules::diff::Salt;
+use crate::run::{Run, interrupted};
+use crate::store::people::LaneId;
+use crate::{SinkSpec, Site};
+
+pub(crate) struct Reconciler {
+    pub id: LaneId,
+    pub sink: String,
+    /// The site's name and its index within the sink, for a fleet.
+    pub site: Option<(String, usize)>,
+    pub address: String,
+    pub report: SinkReport,
+    pub round: Round,
+    /// Why the current round did not finish.
+    pub failure: Option<RoundFailure>,
+    target: Box<dyn Target>,
+    run: Arc<Run>,
+    rules: Rules,
+    view: View,
+    /// Limits how many of a fleet's sites work at once.
+    pub slots: Arc<Semaphore>,
+    /// The sink as configured for this site.
+    pub configured: Arc<dyn Sink>,
+    locked: bool,
+}
+
+/// Why a round did not finish.
+#[derive(Clone, Debug)]
+pub(crate) enum RoundFailure {
+    Guard(String),
+    Error(Error),
+}
+
+/// What the pipeline file and the sink say about this target.
+struct Rules {
+    declared: &'static [Field],
+    mapped: Vec<String>,
+    secrets: Vec<&'static str>,
+    abilities: Abilities,
+    leavers: Leavers,
+    zone: TimeZone,
+    salt: Salt,
+}
+
+/// What the last full survey found, kept up to date by this lane's own writes.
+#[derive(Default)]
+struct View {
+    /// False until the first full survey, and after anything that leaves the target in doubt.
+    is_fresh: bool,
+    active: u64,
+    journal_position: i64,
+}
+
+impl Rules {
+    fn access(&self) -> Access {
+        Access { declared: self.declared, now: self.zone.to_datetime(Timestamp::now()) }
+    }
+
+    /// Whether a mapped field can turn a person off, and so may have done in a row that was filtered out.
+    fn maps_status(&self) -> bool {
+        let is_status = |field: &&Field| matches!(field.role, Role::Disabled | Role::Blocked | Role::Expiry);
+        self.declared.iter().filter(is_status).any(|field| self.is_mapped(field.name))
+    }
+
+    fn is_mapped(&self, field: &str) -> bool {
+        self.mapped.iter().any(|name| name == field)
+    }
+}
+
+impl Reconciler {
+    pub fn new(run: &Arc<Run>, spec: &SinkSpec, index: usize, target: Box<dyn Target>, slots: Arc<Semaphore>) -> Self {
+        let Site { name: site, zone, .. } = &spec.sites[index];
+        let sink = spec.name.value.clone();
+        let lane = site.as_ref().map_or_else(|| sink.clone(), |site| format!("{sink}/{site}"));
+        let rules = Rules {
+            declared: spec.declared,
+            mapped: crate::dataflow::mapping::mapped_names(spec.fields.as_ref()),
+            secrets: spec.declared.iter().filter(|field| field.secret).map(|field| field.name).collect(),
+            abilities: target.abilities(),
+            leavers: spec.leavers,
+            zone: zone.clone(),
+            salt: Salt::default(),
+        };
+        let mut report = SinkReport::default();
+        if rules.abilities.relies_on_state {
+            let note = "this target cannot be read back in full, so the rest is compared with the state store";
+            report.findings.push(Finding::note(note));
+        }
+        Self {
+            id: LaneId { pipeline: run.settings.name.clone(), lane },
+            sink,
+            site: site.clone().map(|name| (name, index)),
+            address: target.address(),
+            report,
+            round: Round::default(),
+            failure: None,
+            target,
+            run: run.clone(),
+            rules,
+            view: View::default(),
+            slots,
+            configured: spec.sites[index].sink.clone(),
+            locked: false,
+        }
+    }
+
+    pub fn identity(&self, key: &str) -> String {
+        self.configured.identity(key)
+    }
+
+    pub fn access(&self) -> Access {
+        self.rules.access()
+    }
+
+    pub fn begin(&mut self, round: Round) {
+        self.view.is_fresh &= !round.repairs;
+        self.round = round;
+        self.failure = None;
+    }
+
+    /// Tries once to plan the round and pass the guard. It writes nothing, and does not wait for the lock.
+    pub async fn first_plan(&mut self) {
+        let _slot = self.slots.clone().acquire_owned().await;
+        let planned = self.lock_and_plan(Duration::ZERO).await;
+        self.note(planned);
+    }
+
+    /// Applies the plan, reading and planning again after each failure that may pass.
+    pub async fn complete(&mut self) {
+        let mut backoff = Backoff::new(self.run.settings.retry);
+        loop {
+            let mut is_planned = true;
+            match self.failure.take() {
+                None => {}
+                Some(RoundFailure::Error(error)) => {
+                    if let Err(error) = self.wait_to_retry(&mut backoff, error).await {
+                        self.failure = Some(RoundFailure::Error(error));
+                        return self.queue_unfinished().await;
+                    }
+                    is_planned = false;
+                }
+                guarded => return self.failure = guarded,
+            }
+            let _slot = self.slots.clone().acquire_owned().await;
+            let settled_before = self.round.settled_count();
+            let result = self.attempt(is_planned).await;
+            if self.round.settled_count() > settled_before {
+                backoff.reset();
+            }
+            self.note(result);
+            if self.failure.is_none() {
+                return;
+            }
+        }
+    }
+
+    /// Plans if need be and applies, without waiting or trying again after a failure.
+    pub async fn attempt(&mut self, is_planned: bool) -> Result<()> {
+        if !is_planned {
+            self.lock_and_plan(self.run.settings.retry.lock_wait.0).await?;
+        }
+        // A refusal may leave a removal of access to be planned and written.
+        while self.failure.is_none() && !self.apply().await? {
+            self.plan().await?;
+        }
+        if self.failure.is_none() { self.clear_backlog().await } else { Ok(()) }
+    }
+
+    /// Keeps a failure as the round's trouble, and tells the observer.
+    pub fn note(&mut self, result: Result<()>) {
+        self.run.observer().reachable(&self.id.lane, result.is_ok());
+        if let Err(error) = result {
+            self.view.is_fresh = false;
+            self.failure = Some(RoundFailure::Error(error));
+        }
+    }
+
+    async fn wait_to_retry(&mut self, backoff: &mut Backoff, error: Error) -> Result<()> {
+        if self.run.is_stream() {
+            self.unlock().await;
+        }
+        if error.kind() == ErrorKind::Retry && self.run.is_revoked() {
+            return Err(interrupted());
+        }
+        self.run.back_off(backoff, &self.id.lane, error, self.run.is_stream()).await
+    }
+
+    async fn lock_and_plan(&mut self, patience: Duration) -> Result<()> {
+        if !self.run.dry_run && !self.lock(patience).await? {
+            let busy = format!("another run is writing to {} and holds its lock; wait for it to end", self.address);
+            return Err(if self.run.is_stream() { Error::retry(busy) } else { Error::stop(busy) });
+        }
+        self.take_backlog().await?;
+        self.plan().await?;
+        self.guard().await
+    }
+
+    /// Takes the target's lock, waiting at most so long for its holder.
+    pub async fn lock(&mut self, patience: Duration) -> Result<bool> {
+        let started = Instant::now();
+        loop {
+            let address = self.address.clone();
+            self.locked = self.run.store.call(move |session| session.try_lock(&address)).await?;
+            if self.locked || started.elapsed() >= patience {
+                return Ok(self.locked);
+            }
+            self.run.pause(Duration::from_millis(fastrand::u64(2..20))).await;
+            if self.run.is_stopping() {
+                return Err(interrupted());
+            }
+        }
+    }
+
+    pub async fn unlock(&mut self) {
+        if std::mem::take(&mut self.locked) {
+            let address = self.address.clone();
+            // A failure here ends the connection, and the lock with it.
+            let _ = self.run.store.call(move |session| session.unlock(&address)).await;
+        }
+    }
+
+    /// Adds the round to the report and lets other writers in.
+    pub async fn end_round(&mut self) {
+        self.unlock().await;
+        self.count_round();
+        for finding in self.target.findings() {
+            self.report_finding(finding);
+        }
+        (self.report.status, self.report.error) = match &self.failure {
+            Some(RoundFailure::Guard(reason)) => (SinkStatus::Guarded, Some(reason.clone())),
+            Some(RoundFailure::Error(error)) => (SinkStatus::Failed, Some(error.message().to_owned())),
+            None if self.run.dry_run || !self.round.was_applied => (SinkStatus::Planned, None),
+            None if self.rules.abilities.writes_file => (SinkStatus::Written, None),
+            None => (SinkStatus::Applied, None),
+        };
+        std::mem::take(&mut self.round).discard();
+    }
+
+    fn report_finding(&mut self, finding: Finding) {
+        const MOST_KEPT: usize = 200;
+        if !self.report.findings.contains(&finding) {
+            if self.run.is_stream() {
+                tracing::warn!("{}: {}", self.id.lane, rosterflow_core::text::printable(&finding.message));
+            }
+            if self.report.findings.len() < MOST_KEPT {
+                self.report.findings.push(finding);
+            }
+        }
+    }
+
+    /// Forgets a site's last failure: its queue has been served since, or keeps its events past a stop on request.
+    pub fn clear_failure(&mut self) {
+        if self.report.status == SinkStatus::Failed {
+            (self.report.status, self.report.error) = (SinkStatus::Applied, None);
+        }
+    }
+
+    pub async fn probe(&mut self) -> Result<Vec<Finding>> {
+        let _slot = self.slots.clone().acquire_owned().await;
+        let findings = self.target.probe().await;
+        self.target.close().await;
+        findings
+    }
+
+    pub async fn close(&mut self) {
+        self.target.close().await;
+        self.unlock().await;
+    }
+}

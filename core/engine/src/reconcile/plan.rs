@@ -1,0 +1,246 @@
+//! Planning a round: deciding for each person, having the target review the whole, and asking the guard.
+
+use std::collections::{BTreeMap, HashMap};
+
+use rosterflow_core::plugin::{Action, Change};
+use rosterflow_core::{Error, Result};
+
+use super::decide::Decided;
+use super::journal_writer::StateBuilder;
+use super::read::{Records, States, recall_into};
+use super::round::Step;
+use super::{Absence, Goal, Person, Reconciler, RoundFailure, listing};
+use crate::report::Kind;
+use crate::rules::desired::DesiredState;
+use crate::rules::diff::{fill_hidden, hash};
+use crate::rules::guard::{self, Alarms};
+use crate::run::{ago, interrupted};
+use crate::store::journal;
+use crate::store::runs::RunKind;
+
+/// Changes beside the person whom each is for, and whether it turns them off as a leaver.
+#[derive(Default)]
+struct Draft {
+    changes: Vec<Change>,
+    owners: Vec<(usize, bool)>,
+}
+
+impl Draft {
+    fn add(&mut self, person: usize, decided: Vec<Decided>) {
+        for Decided { change, as_leaver } in decided {
+            self.changes.push(change);
+            self.owners.push((person, as_leaver));
+        }
+    }
+
+    /// Drops the updates from which the review has taken every field, so that their people count as unchanged.
+    fn drop_emptied(&mut self) {
+        let is_needed = |change: &Change| {
+            change.action != Action::Update || !change.set.is_empty() || change.adopts || change.restore.is_some()
+        };
+        let mut changes = self.changes.iter();
+        self.owners.retain(|_| changes.next().is_some_and(is_needed));
+        self.changes.retain(is_needed);
+    }
+}
+
+impl Reconciler {
+    /// Reads the target and plans for everyone who is still pending.
+    pub(super) async fn plan(&mut self) -> Result<()> {
+        self.run.observer().planning(&self.id.lane);
+        let (records, states) = self.survey().await?;
+        let pending: Vec<usize> = self.round.pending().collect();
+        let mut draft = Draft::default();
+        // Those whom the target lacks will need a change, and growing so large a list leaves dead copies of it behind.
+        draft.changes.reserve(pending.len().saturating_sub(records.len()));
+        for index in pending {
+            if self.run.is_stopping() {
+                return Err(interrupted());
+            }
+            draft.add(index, self.decide_from(index, &records).await?);
+        }
+        self.review(&mut draft, &records, &states).await?;
+        self.check_whole_feed()?;
+        self.adopt_plan(draft);
+        if self.run.options.fingerprint && self.round.fingerprint.is_none() {
+            self.round.fingerprint = Some(self.fingerprint(&records));
+        }
+        Ok(())
+    }
+
+    async fn decide_from(&mut self, index: usize, records: &Records) -> Result<Vec<Decided>> {
+        let own = records.get(&self.round.people[index].identity);
+        self.decide(index, own.map_or(&[], Vec::as_slice)).await
+    }
+
+    /// Has the target review the changes until it refuses none. Each refusal makes its person ask for less.
+    async fn review(&mut self, draft: &mut Draft, records: &Records, states: &States) -> Result<()> {
+        loop {
+            // The target may edit the changes, and each review must start from what the feed wants.
+            let mut reviewed = draft.changes.clone();
+            let review = self.target.review(&mut reviewed).await?;
+            let refused =
+                review.refused.into_iter().filter_map(|(change, fault)| Some((draft.owners.get(change)?.0, fault)));
+            let mut refused: BTreeMap<usize, _> = refused.rev().collect();
+            if refused.is_empty() {
+                draft.changes = reviewed;
+                draft.drop_emptied();
+                self.add_further(draft, review.further, states);
+                return Ok(());
+            }
+            let earlier = std::mem::take(draft);
+            let mut redone = None;
+            for (change, (person, as_leaver)) in earlier.changes.into_iter().zip(earlier.owners) {
+                if let Some(fault) = refused.remove(&person) {
+                    self.refuse(person, fault);
+                    draft.add(person, self.decide_from(person, records).await?);
+                    redone = Some(person);
+                } else if redone != Some(person) {
+                    draft.add(person, vec![Decided { change, as_leaver }]);
+                }
+            }
+        }
+    }
+
+    fn add_further(&mut self, draft: &mut Draft, further: Vec<Change>, states: &States) {
+        if further.is_empty() {
+            return;
+        }
+        let people = &mut self.round.people;
+        let known: HashMap<String, usize> = people.iter().map(|person| person.identity.clone()).zip(0..).collect();
+        for mut change in further {
+            let index = known.get(&change.identity).copied().unwrap_or_else(|| {
+                let key = states.get(&change.identity).map_or(&change.key, |state| &state.key);
+                people.push(Person::new(key.clone(), change.identity.clone(), Goal::Desired(DesiredState::default())));
+                people.len() - 1
+            });
+            recall_into(&mut people[index], states);
+            people[index].progress = super::round::Progress::Pending;
+            change.key.clone_from(&people[index].key);
+            draft.add(index, vec![Decided { change, as_leaver: false }]);
+        }
+    }
+
+    fn check_whole_feed(&self) -> Result<()> {
+        let has_rejects = || {
+            let is_refused =
+                |person: &Person| person.refusals > 0 || person.events().iter().any(|event| event.rejected);
+            self.round.unseen.rejected > 0 || self.round.people.iter().any(is_refused)
+        };
+        let applies = self.rules.abilities.needs_whole_feed && self.run.kind != RunKind::Undo;
+        if applies && (!matches!(self.round.absence, Absence::Leaver) || has_rejects()) {
+            return Err(Error::stop(
+                "this sink replaces everyone at once, so it needs a complete snapshot with no rejected row; nothing was \
+                 written: correct the feed and run again",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Makes the draft the round's plan, with what takes access away first.
+    fn adopt_plan(&mut self, draft: Draft) {
+        let access = self.access();
+        let (mut changes, mut steps) = (draft.changes, Vec::with_capacity(draft.owners.len()));
+        for (change, (person, as_leaver)) in changes.iter_mut().zip(draft.owners) {
+            let written = self.round.people[person].state.written.as_ref();
+            let known = change.before.as_ref().map(|before| fill_hidden(&before.fields, written));
+            let effect = access.effect(known.as_ref(), (change.action != Action::Delete).then_some(&change.set));
+            change.urgent |= effect.removes;
+            let kind = match change.action {
+                Action::Create => Kind::Create,
+                Action::Delete => Kind::Delete,
+                Action::Update if effect.turns_off || as_leaver => Kind::Disable,
+                Action::Update => Kind::Update,
+            };
+            steps.push(Step { person, known, as_leaver, effect, kind });
+        }
+        if !changes.is_sorted_by_key(|change| !change.urgent) {
+            let (urgent, others): (Vec<_>, Vec<_>) =
+                changes.into_iter().zip(steps).partition(|(change, _)| change.urgent);
+            (changes, steps) = urgent.into_iter().chain(others).unzip();
+        }
+
+        let mut has_change = vec![false; self.round.people.len()];
+        for (change, step) in changes.iter().zip(&steps) {
+            let person = &mut self.round.people[step.person];
+            let is_first = !std::mem::replace(&mut has_change[step.person], true);
+            // After a write in doubt, the report keeps what was first meant.
+            if self.run.options.list_changes && person.in_flight.is_none() {
+                person.listing.truncate(if is_first { 0 } else { usize::MAX });
+                let mut listed = listing::describe(change, step, &*self.target);
+                if matches!(&person.goal, Goal::Desired(desired) if desired.is_leaver) && !self.run.is_stream() {
+                    listed.notes.push("missing from the feed".into());
+                }
+                person.listing.push(listed);
+            }
+        }
+        let builder = StateBuilder { rules: &self.rules, run: &self.run };
+        let quiet = self.round.pending().filter(|&index| !has_change[index]);
+        self.round.quiet = quiet.map(|index| builder.settle_quietly(index, &self.round.people[index])).collect();
+        (self.round.changes, self.round.steps) = (changes, steps);
+    }
+
+    fn fingerprint(&self, records: &Records) -> String {
+        // Not the store's salt: a plan may be made before there is a store.
+        let as_text = |value: serde_json::Result<String>| hash(&[&value.unwrap_or_default()]);
+        let stored = records.values().flatten().map(|stored| as_text(serde_json::to_string(stored)));
+        let changes = self.round.changes.iter();
+        let planned = changes
+            .map(|change| as_text(serde_json::to_string(&(&change.identity, change.action, &change.id, &change.set))));
+        let parts: Vec<String> = std::iter::once(self.address.clone()).chain(stored).chain(planned).collect();
+        hash(&parts.iter().map(String::as_str).collect::<Vec<_>>())
+    }
+
+    /// Judges the round's first plan. A later one only finishes what was let through.
+    pub(super) async fn guard(&mut self) -> Result<()> {
+        if self.round.passed_guard {
+            return Ok(());
+        }
+        let mut verdict = self.verdict().await?;
+        if verdict.is_some() && self.run.is_stream() && !self.round.has_others {
+            // Other workers may have added people since they were last counted.
+            self.view.is_fresh = false;
+            self.plan().await?;
+            verdict = self.verdict().await?;
+        }
+        let alarms = self.alarms();
+        self.report.active = self.active();
+        self.report.losing_access += alarms.losing;
+        self.report.enabled_again += alarms.enabling;
+        self.run.observer().guard(&self.id.lane, verdict.is_some());
+        self.round.passed_guard = verdict.is_none();
+        let how = if self.run.is_stream() {
+            "run once with --until-idle --allow-mass-change"
+        } else {
+            "run again with --allow-mass-change"
+        };
+        self.failure = verdict.map(|reason| {
+            RoundFailure::Guard(format!("{reason}; check the feed with `plan`, and if it is right, {how}"))
+        });
+        Ok(())
+    }
+
+    fn alarms(&self) -> Alarms {
+        let count = |test: fn(&&Step) -> bool| self.round.steps.iter().filter(test).count() as u64;
+        Alarms { losing: count(|step| step.effect.loses.is_some()), enabling: count(|step| step.effect.enables) }
+    }
+
+    /// The owned, active people, counting those about to be adopted.
+    fn active(&self) -> u64 {
+        let planned = self.round.changes.iter().zip(&self.round.steps);
+        self.view.active + planned.filter(|(change, step)| change.adopts && step.effect.was_active).count() as u64
+    }
+
+    async fn verdict(&mut self) -> Result<Option<String>> {
+        let (limits, planned) = (self.run.settings.guard, self.alarms());
+        if self.run.options.allow_mass_change || self.run.kind == RunKind::Undo || planned == Alarms::default() {
+            return Ok(None);
+        }
+        let mut earlier = Alarms::default();
+        if self.run.is_stream() {
+            let (lane, since) = (self.id.clone(), ago(limits.window.0));
+            earlier = self.run.store.call(move |session| journal::alarms_since(session, &lane, since)).await?;
+        }
+        Ok(guard::verdict(&limits, self.active(), planned, earlier))
+    }
+}

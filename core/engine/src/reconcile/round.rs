@@ -1,0 +1,188 @@
+//! One round of a lane: the people in it, and how far each has got.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rosterflow_core::Fields;
+use rosterflow_core::plugin::{Change, Stored};
+use rosterflow_core::stream::Version;
+
+use super::Undoing;
+use crate::dataflow::Routed;
+use crate::report::{Kind, PersonChange, RowCounts};
+use crate::rules::access::Effect;
+use crate::rules::desired::DesiredState;
+use crate::rules::event::{Event, EventKind};
+use crate::store::journal::{Outcome, Place};
+use crate::store::people::PersonState;
+
+#[derive(Default)]
+pub(crate) struct Round {
+    pub people: Vec<Person>,
+    pub absence: Absence,
+    /// For a fleet's site: the rows of everyone, since a person whom it holds may now be routed elsewhere.
+    pub everyone: Option<Arc<HashMap<String, Routed>>>,
+    /// It brings in everyone whom a stream has written, to repair drift.
+    pub repairs: bool,
+    /// The rows that were settled before they reached the lane.
+    pub unseen: RowCounts,
+    /// The hash of what the first plan saw and decided, if asked for.
+    pub fingerprint: Option<String>,
+    /// The people whom the feed does not list have been looked at.
+    pub(super) has_others: bool,
+    pub(super) passed_guard: bool,
+    pub(super) was_applied: bool,
+    /// The queued events that this round has taken on, once it has looked.
+    pub(super) backlog: Option<Vec<i64>>,
+    /// The current plan, urgent changes first. `steps` runs beside `changes`.
+    pub(super) changes: Vec<Change>,
+    pub(super) steps: Vec<Step>,
+    /// The people for whom the current plan has nothing to write.
+    pub(super) quiet: Vec<Settlement>,
+}
+
+/// What it means that an owned person is not in the round.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Absence {
+    #[default]
+    Nothing,
+    Leaver,
+    /// It would mean a leaver, but for this reason.
+    Withheld(String),
+}
+
+/// Why a person is in the round.
+pub(crate) enum Goal {
+    /// The first `earlier` events were counted elsewhere: in an earlier run, or at another site.
+    Rows {
+        events: Vec<Event>,
+        earlier: usize,
+    },
+    /// Missing from a snapshot, or due to be put back as a stream left them.
+    Desired(DesiredState),
+    Restore(Box<Undoing>),
+}
+
+pub(crate) struct Person {
+    pub key: String,
+    pub identity: String,
+    pub goal: Goal,
+    /// The owned record as last read, with what is remembered in place of what cannot be read.
+    pub stored: Option<Stored>,
+    pub(super) state: PersonState,
+    pub(super) desired: DesiredState,
+    /// After their rows, only a filter keeps them out. `None` if the round does not say.
+    pub(super) filtered_out: Option<bool>,
+    pub(super) version: Option<Version>,
+    pub(super) progress: Progress,
+    /// How often the target has refused what was left after the rows had been rejected.
+    pub(super) refusals: u8,
+    /// A write that was sent and has no outcome yet: what it counts as, and its place in the journal.
+    pub(super) in_flight: Option<(Kind, Place)>,
+    pub(super) listing: Vec<PersonChange>,
+}
+
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(super) enum Progress {
+    Pending,
+    Unchanged,
+    Changed(Kind),
+}
+
+/// What the engine knows about one change beyond what it tells the target.
+pub(super) struct Step {
+    pub person: usize,
+    /// The stored fields, with what is remembered in place of what cannot be read.
+    pub known: Option<Fields>,
+    pub as_leaver: bool,
+    pub effect: Effect,
+    pub kind: Kind,
+}
+
+/// A person's result. It counts only once the state store has it.
+pub(super) struct Settlement {
+    pub person: usize,
+    pub progress: Progress,
+    /// `None` if there is nothing new to remember.
+    pub state: Option<PersonState>,
+    pub outcome: Option<(Place, Outcome)>,
+}
+
+impl Round {
+    pub fn of(people: Vec<Person>) -> Self {
+        Self { people, ..Self::default() }
+    }
+
+    pub fn repair() -> Self {
+        Self { repairs: true, ..Self::default() }
+    }
+
+    /// Frees a large round on another thread, so that neither the next round nor the end of the run waits for it.
+    pub(super) fn discard(self) {
+        const LARGE: usize = 1000;
+        let unshared = self.everyone.as_ref().filter(|everyone| Arc::strong_count(everyone) == 1);
+        if self.people.len() + unshared.map_or(0, |everyone| everyone.len()) >= LARGE {
+            // If no thread can be had, the round is freed here.
+            drop(std::thread::Builder::new().name("discard".into()).spawn(move || drop(self)));
+        }
+    }
+
+    pub(super) fn pending(&self) -> impl Iterator<Item = usize> {
+        (0..self.people.len()).filter(|&index| self.people[index].progress == Progress::Pending)
+    }
+
+    pub(super) fn settled_count(&self) -> usize {
+        self.people.len() - self.pending().count()
+    }
+}
+
+impl Person {
+    pub fn new(key: String, identity: String, goal: Goal) -> Self {
+        Self {
+            key,
+            identity,
+            goal,
+            stored: None,
+            state: PersonState::default(),
+            desired: DesiredState::default(),
+            filtered_out: None,
+            version: None,
+            progress: Progress::Pending,
+            refusals: 0,
+            in_flight: None,
+            listing: Vec::new(),
+        }
+    }
+
+    pub fn with_rows(key: String, identity: String, events: Vec<Event>) -> Self {
+        Self::new(key, identity, Goal::Rows { events, earlier: 0 })
+    }
+
+    pub(super) fn events(&self) -> &[Event] {
+        if let Goal::Rows { events, .. } = &self.goal { events } else { &[] }
+    }
+
+    /// The rows that count in this round.
+    pub(super) fn counted_events(&self) -> &[Event] {
+        if let Goal::Rows { events, earlier } = &self.goal { &events[*earlier..] } else { &[] }
+    }
+
+    /// Each of the person's rows, under its one outcome.
+    pub(super) fn row_counts(&self) -> RowCounts {
+        let events = self.counted_events();
+        let speaks = |event: &Event| !event.rejected && !event.muted && event.kind != EventKind::Filtered;
+        let last_word = events.iter().rposition(speaks);
+        let mut counts = RowCounts::default();
+        for (index, event) in events.iter().enumerate() {
+            *match self.progress {
+                _ if event.rejected => &mut counts.rejected,
+                _ if event.kind == EventKind::Filtered => &mut counts.filtered,
+                _ if Some(index) != last_word => &mut counts.superseded,
+                Progress::Pending => &mut counts.pending,
+                Progress::Unchanged => &mut counts.unchanged,
+                Progress::Changed(_) => &mut counts.applied,
+            } += 1;
+        }
+        counts
+    }
+}

@@ -1,0 +1,209 @@
+//! One row's meaning for one target, and what happens when several rows share a key.
+
+use rosterflow_core::Fields;
+use rosterflow_core::stream::{Fault, Origin, Version};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::access::Access;
+
+/// One row, mapped. Its serde form is what a site's queue stores.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Event {
+    #[serde(deserialize_with = "origin_from_text")]
+    pub origin: Origin,
+    pub version: Option<Version>,
+    /// When a message was produced, in milliseconds since 1970.
+    pub produced: Option<i64>,
+    #[serde(rename = "says")]
+    pub kind: EventKind,
+    /// The reject has been recorded. Only what takes access away still counts.
+    pub rejected: bool,
+    /// It has no say at all: it repeats another row, contradicts one, or is older than what was applied.
+    pub muted: bool,
+}
+
+/// What a row says about its person.
+#[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum EventKind {
+    Upsert {
+        fields: Fields,
+        /// It gives every mapped field.
+        whole: bool,
+        /// Every filter, and the route, could be worked out.
+        decided: bool,
+    },
+    Delete,
+    /// The person does not belong at this target.
+    Filtered,
+}
+
+fn origin_from_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Origin, D::Error> {
+    String::deserialize(deserializer).map(|text| Origin::Named(text.into()))
+}
+
+impl Event {
+    pub fn new(origin: Origin, kind: EventKind, rejected: bool) -> Self {
+        let produced = if let Origin::Message(message) = &origin { Some(message.timestamp) } else { None };
+        Self {
+            version: origin.version(),
+            produced: produced.filter(|time| *time > 0),
+            origin,
+            kind,
+            rejected,
+            muted: false,
+        }
+    }
+
+    /// Whether the row still offers values.
+    pub fn is_sound_upsert(&self) -> bool {
+        matches!(self.kind, EventKind::Upsert { .. }) && !self.rejected && !self.muted
+    }
+
+    fn turns_off(&self, access: Access) -> bool {
+        match &self.kind {
+            EventKind::Upsert { fields, .. } => !access.revocation(fields).is_empty(),
+            EventKind::Delete | EventKind::Filtered => true,
+        }
+    }
+}
+
+/// Settles the rows of a snapshot that share a key, and returns those that are newly rejected.
+///
+/// A filtered row yields to any other. Equal rows count as one. Rows that differ are all rejected, and turn the
+/// person off only if every one of them does.
+pub(crate) fn settle_duplicates(events: &mut [Event], access: Access) -> Vec<(Origin, Fault)> {
+    let rivals: Vec<usize> = (0..events.len()).filter(|&index| events[index].kind != EventKind::Filtered).collect();
+    let (Some(&first), true) = (rivals.first(), events.len() > 1) else { return Vec::new() };
+    let agree = rivals
+        .iter()
+        .all(|&index| events[index].kind == events[first].kind && events[index].rejected == events[first].rejected);
+    let all_turn_off = rivals.iter().all(|&index| events[index].turns_off(access));
+    // Of rows that all turn the person off, a delete is the one that cannot be taken back.
+    let mildest = rivals.iter().copied().find(|&index| events[index].kind != EventKind::Delete).unwrap_or(first);
+    let speaker = (agree || all_turn_off).then_some(mildest);
+    events.iter_mut().enumerate().for_each(|(index, event)| event.muted = Some(index) != speaker);
+    if agree {
+        return Vec::new();
+    }
+    let mut rejects = Vec::new();
+    for &index in &rivals {
+        let other = events[if index == first { rivals[1] } else { first }].origin.clone();
+        if !std::mem::replace(&mut events[index].rejected, true) {
+            let reason = format!(
+                "this key is also at {other} with different values (a duplicate key); correct the feed, or say what \
+                 to do with a `dedupe` or `collect` transform"
+            );
+            rejects.push((events[index].origin.clone(), Fault::new("", reason)));
+        }
+    }
+    rejects
+}
+
+/// Mutes the messages that are older than one already applied or listed, and returns the newest version.
+pub(crate) fn mute_outdated(events: &mut [Event], applied: Option<&Version>) -> Option<Version> {
+    let mut newest = applied.cloned();
+    for event in events {
+        match (&event.version, &newest) {
+            (Some(version), Some(newer)) if version.is_older_than(newer) => event.muted = true,
+            (Some(version), _) => newest = Some(version.clone()),
+            (None, _) => {}
+        }
+    }
+    newest
+}
+
+/// Whether a person is at a target, and if not, why.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub(crate) enum Membership {
+    Here,
+    /// Only a filter keeps them out.
+    FilteredOut,
+    Left,
+}
+
+/// Follows a person through their events, where the filters are all that says who has access. An event that passes
+/// the filters then counts as whole for someone whom only they kept out. Returns where the person ends up.
+pub(crate) fn readmit(events: &mut [Event], mut at: Membership) -> Membership {
+    for event in events.iter_mut().filter(|event| !event.muted) {
+        match &mut event.kind {
+            EventKind::Delete => at = Membership::Left,
+            EventKind::Filtered if at == Membership::Here => at = Membership::FilteredOut,
+            EventKind::Upsert { whole, decided: true, .. } if !event.rejected && (*whole || at != Membership::Left) => {
+                *whole |= at == Membership::FilteredOut;
+                at = Membership::Here;
+            }
+            _ => {}
+        }
+    }
+    at
+}
+
+/// Rejects the row that is most likely behind a refusal: the last to give the field. Returns its origin.
+pub(crate) fn blame(events: &mut [Event], fault: &Fault) -> Option<Origin> {
+    let field = fault.field.as_deref().and_then(|path| path.split(['.', '[']).next()).unwrap_or_default();
+    let gives_field =
+        |event: &Event| matches!(&event.kind, EventKind::Upsert { fields, .. } if fields.contains_key(field));
+    let last_giving = events.iter().rposition(|event| event.is_sound_upsert() && gives_field(event));
+    let culprit = last_giving.or_else(|| events.iter().rposition(Event::is_sound_upsert))?;
+    events[culprit].rejected = true;
+    Some(events[culprit].origin.clone())
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use rosterflow_core::Value;
+    use rosterflow_core::stream::Message;
+
+    use super::*;
+    use crate::rules::access::tests::{ACCESS, fields};
+    use crate::rules::desired::DesiredState;
+
+    pub fn event(kind: EventKind) -> Event {
+        Event::new(Origin::Named("a row".into()), kind, false)
+    }
+
+    pub fn upsert(pairs: &[(&'static str, Value)], whole: bool) -> Event {
+        event(EventKind::Upsert { fields: fields(pairs), whole, decided: true })
+    }
+
+    fn person(name: &str, disabled: bool) -> Event {
+        upsert(&[("name", name.into()), ("disabled", disabled.into())], true)
+    }
+
+    fn settle(mut events: Vec<Event>) -> (usize, DesiredState) {
+        (settle_duplicates(&mut events, ACCESS).len(), DesiredState::of(&events, ACCESS))
+    }
+
+    #[test]
+    fn equal_rows_are_one_and_a_filtered_row_yields() {
+        let (rejects, desired) = settle(vec![person("Bo", false), person("Bo", false), event(EventKind::Filtered)]);
+        assert_eq!((rejects, desired.is_leaver, desired.fields.len()), (0, false, 2));
+    }
+
+    #[test]
+    fn rows_that_differ_turn_a_person_off_only_if_all_of_them_do() {
+        assert_eq!(settle(vec![person("Bo", true), person("Bob", false)]), (2, DesiredState::default()));
+        assert_eq!(settle(vec![event(EventKind::Delete), person("Bo", false)]), (2, DesiredState::default()));
+        let (rejects, desired) = settle(vec![person("Bo", true), person("Bob", true)]);
+        assert_eq!((rejects, desired.fields), (2, fields(&[("disabled", true.into())])));
+    }
+
+    #[test]
+    fn an_older_message_is_muted_but_a_recreated_topic_is_not() {
+        let at = |offset, timestamp| {
+            let message = Message { group: "g".into(), topic: "t".into(), partition: 0, offset, timestamp };
+            Event::new(Origin::Message(message), EventKind::Delete, false)
+        };
+        let mut events = [at(3, 100), at(5, 200), at(0, 900)];
+        mute_outdated(&mut events, at(5, 200).version.as_ref());
+        assert_eq!(events.map(|event| event.muted), [true, false, false]);
+    }
+
+    #[test]
+    fn a_refusal_costs_the_row_that_gave_the_field() {
+        let mut events = [upsert(&[("name", "too long".into())], false), upsert(&[("pin", Value::Null)], false)];
+        blame(&mut events, &Fault::new("name", "too long"));
+        assert_eq!(events.map(|event| event.rejected), [true, false]);
+    }
+}

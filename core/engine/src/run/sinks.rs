@@ -1,0 +1,228 @@
+//! All the sinks of a run: fanning rows out to them, and settling a round in all of them together.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+use std::time::Instant;
+
+use rosterflow_core::plugin::{Destination, Feed};
+use rosterflow_core::stream::Keyed;
+use rosterflow_core::{Error, Result};
+use tokio::sync::Semaphore;
+
+use crate::SinkSpec;
+use crate::dataflow::{Branch, Grouping, Routed};
+use crate::output::OutputWriter;
+use crate::reconcile::{Absence, Person, Reconciler, Round, RoundFailure};
+use crate::report::{Report, RowCounts, SinkReport};
+use crate::rules::event::{Event, settle_duplicates};
+use crate::run::Run;
+
+pub(crate) struct Sinks {
+    pub reconcilers: Vec<Reconciler>,
+    pub outputs: Vec<OutputWriter>,
+    /// The current round's rows for each sink that is a target, by the sink's name.
+    groupings: HashMap<String, Grouping>,
+    run: Arc<Run>,
+}
+
+/// Runs a step on every item at once, each in a task of its own.
+pub(crate) async fn in_parallel<T: Send + 'static, F>(items: &mut Vec<T>, step: impl Fn(T) -> F)
+where
+    F: Future<Output = T> + Send + 'static,
+{
+    let tasks: Vec<_> = items.drain(..).map(|item| tokio::spawn(step(item))).collect();
+    for task in tasks {
+        match task.await {
+            Ok(item) => items.push(item),
+            Err(error) => std::panic::resume_unwind(error.into_panic()),
+        }
+    }
+}
+
+impl Sinks {
+    /// Makes every sink's destinations. Without `branches`, plain outputs are left out.
+    pub fn open(run: &Arc<Run>, specs: &[SinkSpec], branches: &[Branch]) -> Result<Self> {
+        let mut sinks =
+            Self { reconcilers: Vec::new(), outputs: Vec::new(), groupings: HashMap::new(), run: run.clone() };
+        for (index, spec) in specs.iter().enumerate() {
+            let slots = Arc::new(Semaphore::new(spec.parallel.clamp(1, Semaphore::MAX_PERMITS)));
+            for (site, destination) in spec.sites.iter().map(|site| site.sink.destination()).enumerate() {
+                match destination? {
+                    Destination::Output(_) if spec.route.is_some() => {
+                        return Err(spec
+                            .name
+                            .error("a plain output cannot have `sites`; give each site a sink with a `where`"));
+                    }
+                    Destination::Output(output) => {
+                        sinks.outputs.extend(branches.get(index).map(|branch| OutputWriter::new(run, branch, output)))
+                    }
+                    Destination::Target(target) => {
+                        let reconciler = Reconciler::new(run, spec, site, target, slots.clone());
+                        if let Some(other) = sinks.reconcilers.iter().find(|other| other.address == reconciler.address)
+                        {
+                            let (first, second) = (&other.id.lane, &reconciler.id.lane);
+                            let clash = format!(
+                                "`{first}` and `{second}` write to the same target, where each would undo the other"
+                            );
+                            return Err(spec.name.error(clash));
+                        }
+                        sinks.reconcilers.push(reconciler);
+                    }
+                }
+            }
+        }
+        Ok(sinks)
+    }
+
+    /// Maps a batch for every sink and adds it to the round.
+    pub fn push(&mut self, branches: &[Branch], rows: &Keyed) -> Result<()> {
+        for branch in branches {
+            let mapped = branch.apply(rows, &self.run)?;
+            match self.outputs.iter_mut().find(|output| output.id.lane == branch.sink) {
+                Some(output) => mapped.by_zone.into_iter().for_each(|keyed| output.push(keyed)),
+                None => self.groupings.entry(branch.sink.clone()).or_default().add(branch, mapped),
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the round's people for one sink.
+    pub fn take_people(&mut self, sink: &str) -> Vec<Routed> {
+        self.groupings.remove(sink).map(Grouping::into_people).unwrap_or_default()
+    }
+
+    /// Gives every lane its round, from the rows pushed since the last one.
+    pub fn begin(&mut self, absence: &Absence, unseen: RowCounts) {
+        let mut reconcilers = std::mem::take(&mut self.reconcilers);
+        for of_sink in reconcilers.chunk_by_mut(|a, b| a.sink == b.sink) {
+            let people = self.take_people(&of_sink[0].sink);
+            let rounds = match of_sink[0].site {
+                None => vec![Round::of(
+                    people.into_iter().map(|routed| self.person(&of_sink[0], routed.into_events())).collect(),
+                )],
+                Some(_) => self.site_rounds(of_sink, people),
+            };
+            for (reconciler, mut round) in of_sink.iter_mut().zip(rounds) {
+                (round.absence, round.unseen) = (absence.clone(), unseen);
+                reconciler.begin(round);
+            }
+        }
+        self.reconcilers = reconcilers;
+    }
+
+    fn site_rounds(&self, reconcilers: &[Reconciler], people: Vec<Routed>) -> Vec<Round> {
+        let mut sizes = vec![0; reconcilers.len()];
+        people.iter().flat_map(Routed::sites).for_each(|site| sizes[site] += 1);
+        let mut rounds: Vec<Round> = sizes.into_iter().map(|size| Round::of(Vec::with_capacity(size))).collect();
+        for routed in &people {
+            for site in routed.sites().collect::<BTreeSet<usize>>() {
+                rounds[site].people.push(self.person(&reconcilers[site], (routed.key.clone(), routed.events_at(site))));
+            }
+        }
+        let everyone =
+            Arc::new(people.into_iter().map(|routed| (reconcilers[0].identity(&routed.key), routed)).collect());
+        rounds.iter_mut().for_each(|round| round.everyone = Some(Arc::clone(&everyone)));
+        rounds
+    }
+
+    fn person(&self, reconciler: &Reconciler, (key, mut events): (String, Vec<Event>)) -> Person {
+        if self.run.settings.feed == Feed::Snapshot && events.len() > 1 {
+            for (origin, fault) in settle_duplicates(&mut events, reconciler.access()) {
+                self.run.reject(origin, Some(&key), Some(&reconciler.id.lane), fault);
+            }
+        }
+        let identity = reconciler.identity(&key);
+        Person::with_rows(key, identity, events)
+    }
+
+    /// Plans the round in every sink. Nothing is written.
+    pub async fn plan(&mut self, absence: &Absence) {
+        if !self.run.dry_run {
+            self.wait_for_locks().await;
+        }
+        let reconcilers = in_parallel(&mut self.reconcilers, |mut reconciler| async move {
+            reconciler.first_plan().await;
+            reconciler
+        });
+        tokio::join!(
+            reconcilers,
+            futures::future::join_all(self.outputs.iter_mut().map(|output| output.plan(absence)))
+        );
+    }
+
+    /// Takes the locks in one order, so that two workers never hold one each and wait for the other.
+    async fn wait_for_locks(&mut self) {
+        let (started, patience) = (Instant::now(), self.run.settings.retry.lock_wait.0);
+        let mut reconcilers: Vec<&mut Reconciler> = self.reconcilers.iter_mut().collect();
+        reconcilers.sort_by(|a, b| a.address.cmp(&b.address));
+        for reconciler in reconcilers {
+            // The lane's own plan reports a lock that it does not have.
+            let _ = reconciler.lock(patience.saturating_sub(started.elapsed())).await;
+        }
+    }
+
+    pub fn is_guarded(&self) -> bool {
+        self.reconcilers.iter().any(|reconciler| matches!(reconciler.failure, Some(RoundFailure::Guard(_))))
+    }
+
+    /// Applies the plans. A sink that fails does not hold up the others.
+    pub async fn complete(&mut self) {
+        let is_stream = self.run.is_stream();
+        let reconcilers = in_parallel(&mut self.reconcilers, |mut reconciler| async move {
+            reconciler.complete().await;
+            // Another sink may be down for long, and other writers need not wait for it.
+            if is_stream {
+                reconciler.unlock().await
+            } else {
+                reconciler.close().await
+            }
+            reconciler
+        });
+        let outputs = in_parallel(&mut self.outputs, |mut output| async move {
+            output.complete().await;
+            output
+        });
+        tokio::join!(reconcilers, outputs);
+    }
+
+    /// Why the sinks that did not finish the round failed.
+    pub fn failures(&self) -> impl Iterator<Item = &Error> {
+        let of_lanes = self.reconcilers.iter().filter_map(|reconciler| {
+            if let Some(RoundFailure::Error(error)) = &reconciler.failure { Some(error) } else { None }
+        });
+        of_lanes.chain(self.outputs.iter().filter_map(|output| output.failure.as_ref()))
+    }
+
+    /// Makes an unfinished round no failure, since its rows will be read again.
+    pub fn clear_interruptions(&mut self) {
+        for reconciler in &mut self.reconcilers {
+            reconciler
+                .failure
+                .take_if(|trouble| matches!(trouble, RoundFailure::Error(error) if crate::run::is_interruption(error)));
+        }
+        self.outputs
+            .iter_mut()
+            .for_each(|output| drop(output.failure.take_if(|error| crate::run::is_interruption(error))));
+    }
+
+    pub async fn end_round(&mut self, unseen: RowCounts) {
+        for reconciler in &mut self.reconcilers {
+            reconciler.end_round().await;
+        }
+        self.outputs.iter_mut().for_each(|output| output.end_round(unseen));
+    }
+
+    /// Ends every session and puts the sinks into the report.
+    pub async fn close(mut self, report: &mut Report) {
+        futures::future::join_all(self.reconcilers.iter_mut().map(Reconciler::close)).await;
+        let mut fleets: BTreeMap<String, SinkReport> = BTreeMap::new();
+        for Reconciler { sink, site, report: own, .. } in self.reconcilers {
+            match site {
+                None => drop(report.sinks.insert(sink, own)),
+                Some((site, _)) => fleets.entry(sink).or_default().add_site(site, own, report.read),
+            }
+        }
+        report.sinks.extend(fleets);
+        report.sinks.extend(self.outputs.into_iter().map(|output| (output.id.lane, output.report)));
+    }
+}

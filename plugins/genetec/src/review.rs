@@ -6,7 +6,7 @@ use rosterflow_core::plugin::{Action, Change, Review};
 use rosterflow_core::stream::Fault;
 use rosterflow_core::{Error, Result, Value};
 use rosterflow_sink_kit::fields::{flag, rewrite_items, text, texts};
-use rosterflow_sink_kit::memory::disowns;
+use rosterflow_sink_kit::known_people::disowns;
 use rosterflow_sink_kit::order::Dependencies;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 

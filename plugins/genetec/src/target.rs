@@ -11,7 +11,7 @@ use rosterflow_core::plugin::{
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, refuse_control_characters_in_key, require, rewrite_items, text, texts};
-use rosterflow_sink_kit::memory::Memory;
+use rosterflow_sink_kit::known_people::KnownPeople;
 use rosterflow_sink_kit::password::SetPassword;
 use rosterflow_sink_kit::write;
 
@@ -27,7 +27,7 @@ pub struct SecurityCenter {
     pub(crate) sink: Genetec,
     pub(crate) sdk: WebSdk,
     pub(crate) directory: Mutex<Directory>,
-    pub(crate) memory: Memory,
+    pub(crate) known_people: KnownPeople,
     is_loaded: bool,
     /// After a survey of a few people the directory may be stale, so names are looked up, once each.
     looked_up: Option<HashSet<(String, bool)>>,
@@ -40,12 +40,12 @@ pub fn is_group(change: &Change) -> bool {
 
 impl SecurityCenter {
     pub fn new(sink: &Genetec) -> Result<Self> {
-        let (directory, memory) = Default::default();
+        let (directory, known_people) = Default::default();
         Ok(Self {
             sink: sink.clone(),
             sdk: WebSdk::new(sink)?,
             directory,
-            memory,
+            known_people,
             is_loaded: false,
             looked_up: None,
             findings: Vec::new(),
@@ -194,11 +194,11 @@ impl SecurityCenter {
     /// Leaves in `wanted` what only a new user is sent, if the create may have stopped before that was set.
     fn finish_create(&self, key: &str, stored: &Stored, wanted: &mut Fields) {
         let is_off = !stored.identity.is_empty() && flag(&stored.fields, "disabled") == Some(true);
-        if is_off && self.memory.awaits_id(key) {
+        if is_off && self.known_people.awaits_id(key) {
             wanted.get_or_insert("disabled", false.into());
             return;
         }
-        let may_lack_password = is_off && !self.memory.knows(key) && flag(wanted, "disabled") == Some(false);
+        let may_lack_password = is_off && !self.known_people.knows(key) && flag(wanted, "disabled") == Some(false);
         if self.sink.options.set_password == SetPassword::OnCreate && !may_lack_password {
             wanted.retain(|name, _| name != "password" && name != "must_change_password");
         }
@@ -233,7 +233,7 @@ impl Target for SecurityCenter {
     }
 
     async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
-        self.memory.update(survey);
+        self.known_people.update(survey);
         let guids = match survey.only.filter(|_| self.is_loaded) {
             Some(only) => self.load_some(survey, only.keys).await?,
             None => {
@@ -244,7 +244,7 @@ impl Target for SecurityCenter {
         self.load_partitions().await?;
         let (directory, nothing) = (&*self.directory.get_mut(), Fields::new());
         let stored = |account: &Account| {
-            let claimed = self.memory.written(account.key(&self.sink)?).unwrap_or(&nothing);
+            let claimed = self.known_people.written(account.key(&self.sink)?).unwrap_or(&nothing);
             Some(directory.stored(account, &self.sink, claimed))
         };
         Ok(guids.iter().filter_map(|guid| stored(directory.get(guid)?)).collect())

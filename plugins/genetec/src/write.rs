@@ -4,7 +4,7 @@ use rosterflow_core::plugin::{Action, Change, Stored, WriteLog};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, text, texts, verify, without};
-use rosterflow_sink_kit::memory::disowns;
+use rosterflow_sink_kit::known_people::disowns;
 
 use crate::account::{Account, guids};
 use crate::client::report_of;
@@ -21,7 +21,7 @@ impl SecurityCenter {
         if change.action == Action::Create {
             self.refuse_taken_name(change).await?;
         }
-        log.before(vec![self.memory.attempt(index, change)]).await?;
+        log.before(vec![self.known_people.attempt(index, change)]).await?;
         if change.action == Action::Create {
             return self.create(change).await.map(Some);
         }
@@ -183,7 +183,7 @@ impl SecurityCenter {
 
     async fn write_password(&self, account: &Account, change: &Change, set: &Fields) -> Result<()> {
         let options = &self.sink.options;
-        let is_new = change.action == Action::Create || self.memory.awaits_id(&change.key);
+        let is_new = change.action == Action::Create || self.known_people.awaits_id(&change.key);
         let needs_one =
             is_new && !change.adopts && !account.is_group && options.random_password && options.endpoint.is_https();
         let password = match text(set, "password") {

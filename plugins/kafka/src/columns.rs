@@ -9,7 +9,7 @@ use rosterflow_core::convert::json::{Object, infer_schema};
 use rosterflow_core::names::normalize;
 use serde_json::Value;
 
-use crate::consumer::Parcel;
+use crate::consumer::MessageBatch;
 use crate::decode::{Decoder, Event, Shape, looks_like_envelope};
 
 /// Past this many rows, only those that bring a new field are kept.
@@ -30,7 +30,7 @@ pub(crate) struct Evidence {
 }
 
 impl Evidence {
-    pub fn gather(messages: &Parcel, decoder: &Decoder, latest: Option<Shape>) -> Self {
+    pub fn gather(messages: &MessageBatch, decoder: &Decoder, latest: Option<Shape>) -> Self {
         let mut evidence = Self::default();
         for message in messages.iter() {
             match decoder.event(message.value) {

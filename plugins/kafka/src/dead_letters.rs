@@ -8,7 +8,7 @@ use rosterflow_core::stream::{Origin, Reject};
 use rosterflow_core::{Error, ErrorKind, Result};
 use tokio::sync::Mutex;
 
-use crate::consumer::{Parcel, Raw};
+use crate::consumer::{MessageBatch, Raw};
 use crate::producer::Producer;
 use crate::settings::Cluster;
 
@@ -32,9 +32,9 @@ impl DeadLetters {
         Self { cluster, topic, producer: Mutex::new(None) }
     }
 
-    /// Returns once the brokers have a copy of each rejected message of the parcel, or they are no longer `wanted`.
-    pub async fn post(&self, parcel: &Parcel, rejects: &[Reject], wanted: impl Fn() -> bool) -> Result<()> {
-        let letters = letters(parcel, rejects);
+    /// Returns once the brokers have a copy of each rejected message of the batch, or they are no longer `wanted`.
+    pub async fn post(&self, messages: &MessageBatch, rejects: &[Reject], wanted: impl Fn() -> bool) -> Result<()> {
+        let letters = letters(messages, rejects);
         if letters.is_empty() {
             return Ok(());
         }
@@ -57,7 +57,7 @@ impl DeadLetters {
     }
 }
 
-fn letters<'a>(parcel: &'a Parcel, rejects: &'a [Reject]) -> Vec<Letter<'a>> {
+fn letters<'a>(messages: &'a MessageBatch, rejects: &'a [Reject]) -> Vec<Letter<'a>> {
     let mut by_place: HashMap<(i32, i64), Vec<&Reject>> = HashMap::new();
     for reject in rejects {
         if let Origin::Message(at) = &reject.origin {
@@ -66,7 +66,7 @@ fn letters<'a>(parcel: &'a Parcel, rejects: &'a [Reject]) -> Vec<Letter<'a>> {
     }
     let letter =
         |message: Raw<'a>| Some(Letter { rejects: by_place.remove(&(message.partition, message.offset))?, message });
-    parcel.iter().filter_map(letter).collect()
+    messages.iter().filter_map(letter).collect()
 }
 
 async fn deliver(producer: &Producer, letters: &[Letter<'_>]) -> Result<()> {

@@ -9,7 +9,7 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rosterflow_core::{Error, Result};
 
 use crate::client::{Onlooker, partition_list};
-use crate::consumer::{Parcel, Raw};
+use crate::consumer::{MessageBatch, Raw};
 use crate::settings::Cluster;
 
 const FEWEST_PER_PARTITION: usize = 10;
@@ -19,7 +19,7 @@ const MOST_BYTES: usize = 64 << 20;
 pub(crate) struct Sample {
     /// `None` if there is no such topic.
     pub partitions: Option<Vec<i32>>,
-    pub messages: Parcel,
+    pub messages: MessageBatch,
     /// It holds every message of the topic.
     pub whole: bool,
 }
@@ -31,7 +31,8 @@ impl Sample {
         config.set("fetch.wait.max.ms", "10").set("auto.offset.reset", "earliest").remove("group.instance.id");
         config.set("allow.auto.create.topics", "false");
         let onlooker = Onlooker::new(cluster, &config)?;
-        let mut sample = Self { partitions: onlooker.partitions(topic)?, messages: Parcel::default(), whole: true };
+        let mut sample =
+            Self { partitions: onlooker.partitions(topic)?, messages: MessageBatch::default(), whole: true };
         let partitions = sample.partitions.clone().unwrap_or_default();
         let quota = (size / partitions.len().max(1)).max(FEWEST_PER_PARTITION);
         let longer = sample.read(&onlooker, topic, &partitions, Offset::Beginning, quota)?;

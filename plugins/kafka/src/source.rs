@@ -63,7 +63,7 @@ pub(crate) fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
         declared: options.columns,
         dead_letter_topic: options.dead_letter_topic.map(|topic| topic.value),
         identities: context.path(".rosterflow/kafka"),
-        survey: None,
+        detected: None,
     }))
 }
 
@@ -76,11 +76,11 @@ struct Topic {
     declared: Columns,
     dead_letter_topic: Option<String>,
     identities: PathBuf,
-    survey: Option<Survey>,
+    detected: Option<DetectedTopic>,
 }
 
 /// What a look at the topic has found.
-struct Survey {
+struct DetectedTopic {
     schema: SchemaRef,
     /// `None` if there is no such topic.
     partitions: Option<Vec<i32>>,
@@ -94,7 +94,7 @@ struct Survey {
     is_assumed: bool,
 }
 
-impl Survey {
+impl DetectedTopic {
     /// An empty topic has nothing to check names against, and a run that should end has nothing to read in it.
     fn assume(&mut self, missing: &[String]) -> Option<SchemaRef> {
         let new: BTreeSet<&String> = missing.iter().filter(|name| self.schema.index_of(name).is_err()).collect();
@@ -111,14 +111,14 @@ impl Survey {
 }
 
 impl Topic {
-    async fn survey(&mut self, size: usize) -> Result<Survey> {
+    async fn detect_schema(&mut self, size: usize) -> Result<DetectedTopic> {
         let (cluster, group, name) = (self.cluster.clone(), self.group.clone(), self.name.clone());
         let sample = blocking(move || Sample::take(&cluster, &group, &name, size)).await?;
         self.decoder.prepare(&sample.messages, Some(self.cluster.timeout)).await?;
         let latest = self.decoder.latest_row(&self.name, self.cluster.timeout).await?;
         let evidence = Evidence::gather(&sample.messages, &self.decoder, latest);
         let findings = self.remarks(&sample, &evidence);
-        Ok(Survey {
+        Ok(DetectedTopic {
             schema: evidence.schema(&self.declared, &self.key),
             partitions: sample.partitions,
             findings,
@@ -129,15 +129,15 @@ impl Topic {
         })
     }
 
-    async fn first_messages(&mut self) -> Result<Survey> {
+    async fn first_messages(&mut self) -> Result<DetectedTopic> {
         let warnings = self.findings().into_iter().filter(|finding| finding.severity == Severity::Warning);
         warnings.for_each(|finding| tracing::warn!("{}", finding.message));
         tracing::warn!("waiting for the first message in `{}`, since `columns` does not list every column", self.name);
         loop {
             tokio::time::sleep(EMPTY_TOPIC_WAIT).await;
-            let survey = self.survey(SAMPLE_SIZE).await?;
-            if !survey.is_blind {
-                return Ok(survey);
+            let detected = self.detect_schema(SAMPLE_SIZE).await?;
+            if !detected.is_blind {
+                return Ok(detected);
             }
         }
     }
@@ -180,28 +180,28 @@ impl Source for Topic {
     }
 
     async fn schema(&mut self) -> Result<SchemaRef> {
-        let survey = self.survey(SAMPLE_SIZE).await?;
-        Ok(self.survey.insert(survey).schema.clone())
+        let detected = self.detect_schema(SAMPLE_SIZE).await?;
+        Ok(self.detected.insert(detected).schema.clone())
     }
 
     async fn widen(&mut self, missing: &[String], may_wait: bool) -> Result<Option<SchemaRef>> {
-        let Some(&Survey { is_blind, is_final, .. }) = self.survey.as_ref() else { return Ok(None) };
-        let survey = match (is_final, is_blind && may_wait) {
-            (false, _) => self.survey(WIDER_SAMPLE_SIZE).await?,
+        let Some(&DetectedTopic { is_blind, is_final, .. }) = self.detected.as_ref() else { return Ok(None) };
+        let detected = match (is_final, is_blind && may_wait) {
+            (false, _) => self.detect_schema(WIDER_SAMPLE_SIZE).await?,
             (true, true) => self.first_messages().await?,
-            (true, false) => return Ok(self.survey.as_mut().and_then(|survey| survey.assume(missing))),
+            (true, false) => return Ok(self.detected.as_mut().and_then(|detected| detected.assume(missing))),
         };
-        Ok(Some(self.survey.insert(survey).schema.clone()))
+        Ok(Some(self.detected.insert(detected).schema.clone()))
     }
 
     fn findings(&self) -> Vec<Finding> {
-        self.survey.iter().flat_map(|survey| survey.findings.clone()).collect()
+        self.detected.iter().flat_map(|detected| detected.findings.clone()).collect()
     }
 
     async fn read(mut self: Box<Self>, reading: Reading) -> Result<ItemStream> {
-        let Survey { mut schema, partitions, is_assumed, .. } = match self.survey.take() {
-            Some(survey) => survey,
-            None => self.survey(SAMPLE_SIZE).await?,
+        let DetectedTopic { mut schema, partitions, is_assumed, .. } = match self.detected.take() {
+            Some(detected) => detected,
+            None => self.detect_schema(SAMPLE_SIZE).await?,
         };
         if partitions.is_none() && (reading.until_idle || reading.dry_run) {
             return Err(Error::stop(format!(

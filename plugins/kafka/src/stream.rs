@@ -1,4 +1,4 @@
-//! The source's stream: parcels are decoded in a task of their own, and each is followed by its checkpoint.
+//! The source's stream: message batches are decoded in a task of their own, and each is followed by its checkpoint.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,7 +9,7 @@ use rosterflow_core::Result;
 use rosterflow_core::stream::{Checkpoint, Completeness, Item, ItemStream, Reject, Sender, channel};
 use tokio::task::JoinHandle;
 
-use crate::consumer::{Deliveries, Delivery, Parcel, Session, Ticket};
+use crate::consumer::{Deliveries, Delivery, MessageBatch, Session, Ticket};
 use crate::dead_letters::DeadLetters;
 use crate::decode::{Decoder, Rows};
 
@@ -25,8 +25,8 @@ pub(crate) struct Decoding {
 }
 
 enum Decoded {
-    /// The parcel is kept only for dead letters.
-    Items(Vec<Item>, Ticket, Option<Parcel>),
+    /// The messages are kept only for dead letters.
+    Items(Vec<Item>, Ticket, Option<MessageBatch>),
     CaughtUp,
 }
 
@@ -52,12 +52,12 @@ impl Decoding {
         receiver.flat_map(move |decoded| futures::stream::iter(items(decoded, &running))).boxed()
     }
 
-    async fn run(mut self, mut deliveries: Deliveries, sender: Sender<Result<Decoded>>, keeps_parcels: bool) {
+    async fn run(mut self, mut deliveries: Deliveries, sender: Sender<Result<Decoded>>, keeps_messages: bool) {
         loop {
-            let (decoded, bytes) = match self.next(&mut deliveries, keeps_parcels).await {
-                Ok(Decoded::Items(items, ticket, parcel)) => {
-                    let bytes = items.iter().map(Item::bytes).chain(parcel.iter().map(Parcel::bytes)).sum();
-                    (Decoded::Items(items, ticket, parcel), bytes)
+            let (decoded, bytes) = match self.next(&mut deliveries, keeps_messages).await {
+                Ok(Decoded::Items(items, ticket, messages)) => {
+                    let bytes = items.iter().map(Item::bytes).chain(messages.iter().map(MessageBatch::bytes)).sum();
+                    (Decoded::Items(items, ticket, messages), bytes)
                 }
                 last => {
                     sender.send(last, 0).await;
@@ -70,10 +70,10 @@ impl Decoding {
         }
     }
 
-    async fn next(&mut self, deliveries: &mut Deliveries, keeps_parcel: bool) -> Result<Decoded> {
-        let Delivery::Messages(parcel, ticket) = deliveries.next().await? else { return Ok(Decoded::CaughtUp) };
-        self.decoder.prepare(&parcel, self.patience).await?;
-        Ok(Decoded::Items(self.rows.items(&parcel, &self.decoder)?, ticket, keeps_parcel.then_some(parcel)))
+    async fn next(&mut self, deliveries: &mut Deliveries, keeps_messages: bool) -> Result<Decoded> {
+        let Delivery::Messages(messages, ticket) = deliveries.next().await? else { return Ok(Decoded::CaughtUp) };
+        self.decoder.prepare(&messages, self.patience).await?;
+        Ok(Decoded::Items(self.rows.items(&messages, &self.decoder)?, ticket, keeps_messages.then_some(messages)))
     }
 }
 
@@ -81,8 +81,8 @@ fn items(decoded: Result<Decoded>, running: &Arc<Running>) -> Vec<Result<Item>> 
     match decoded {
         // These messages will come again, here or to another worker.
         Ok(Decoded::Items(_, ticket, _)) if !running.session.group.offsets.lock().is_current(ticket) => Vec::new(),
-        Ok(Decoded::Items(items, ticket, parcel)) => {
-            let checkpoint = Item::Checkpoint(Box::new(Receipt { ticket, parcel, running: running.clone() }));
+        Ok(Decoded::Items(items, ticket, messages)) => {
+            let checkpoint = Item::Checkpoint(Box::new(Receipt { ticket, messages, running: running.clone() }));
             items.into_iter().chain([checkpoint]).map(Ok).collect()
         }
         Ok(Decoded::CaughtUp) => vec![Ok(Item::End(Completeness::Complete))],
@@ -92,7 +92,7 @@ fn items(decoded: Result<Decoded>, running: &Arc<Running>) -> Vec<Result<Item>> 
 
 struct Receipt {
     ticket: Ticket,
-    parcel: Option<Parcel>,
+    messages: Option<MessageBatch>,
     running: Arc<Running>,
 }
 
@@ -104,9 +104,9 @@ impl Checkpoint for Receipt {
 
     async fn acknowledge(self: Box<Self>, rejects: &[Reject]) -> Result<()> {
         let group = &self.running.session.group;
-        if let Some((dead_letters, parcel)) = self.running.dead_letters.as_ref().zip(self.parcel.as_ref()) {
+        if let Some((dead_letters, messages)) = self.running.dead_letters.as_ref().zip(self.messages.as_ref()) {
             // A void ticket commits nothing, so its letters may be left to whoever reads the messages next.
-            dead_letters.post(parcel, rejects, || group.offsets.lock().is_current(self.ticket)).await?;
+            dead_letters.post(messages, rejects, || group.offsets.lock().is_current(self.ticket)).await?;
         }
         group.finish(self.ticket);
         Ok(())

@@ -10,7 +10,7 @@ use rosterflow_core::stream::Fault;
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, require, set_of, text, texts, unknown, without};
-use rosterflow_sink_kit::memory::{Memory, recall};
+use rosterflow_sink_kit::known_people::{KnownPeople, recall};
 use rosterflow_sink_kit::numbered::NumberedFiles;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 
@@ -25,7 +25,7 @@ const DEFINITIONS: &str = "group_definitions";
 pub struct Framework {
     sink: Lansa,
     files: NumberedFiles,
-    memory: Memory,
+    known_people: KnownPeople,
     exported: HashMap<String, Fields>,
     findings: Vec<Finding>,
 }
@@ -33,7 +33,7 @@ pub struct Framework {
 impl Framework {
     pub fn new(sink: Lansa) -> Self {
         let files = NumberedFiles::new(sink.options.path.clone(), "users");
-        Self { sink, files, memory: Memory::default(), exported: HashMap::new(), findings: Vec::new() }
+        Self { sink, files, known_people: KnownPeople::default(), exported: HashMap::new(), findings: Vec::new() }
     }
 
     fn load_export(&mut self) -> Result<()> {
@@ -47,7 +47,7 @@ impl Framework {
     fn check_defined_groups(&self) -> Result<()> {
         let is_user = |profile: &&String| {
             self.exported.get(*profile).is_some_and(|entry| flag(entry, "is_group") != Some(true))
-                || self.memory.everyone().any(|known| known.id.as_ref() == Some(*profile))
+                || self.known_people.everyone().any(|known| known.id.as_ref() == Some(*profile))
         };
         match self.sink.groups.keys().find(is_user) {
             Some(profile) => Err(Error::stop(format!(
@@ -59,7 +59,7 @@ impl Framework {
 
     /// Says whether the export shows what has been written, which is the only confirmation of an import.
     fn compare_with_export(&self) -> Option<Finding> {
-        self.sink.options.export.as_ref().zip(self.memory.everyone().next())?;
+        self.sink.options.export.as_ref().zip(self.known_people.everyone().next())?;
         let keeps_more = self.sink.options.list_action == ImportAction::Update;
         let agrees = |written: &Value, exported: &Value| match written {
             Value::Hidden | Value::Digest(_) => true,
@@ -68,7 +68,7 @@ impl Framework {
         };
         let mut behind = BTreeSet::new();
         for (profile, written) in
-            self.memory.everyone().filter_map(|known| known.id.as_ref().zip(known.written.as_ref()))
+            self.known_people.everyone().filter_map(|known| known.id.as_ref().zip(known.written.as_ref()))
         {
             let shows =
                 |entry: &Fields| written.iter().all(|(name, value)| entry.get(name).is_none_or(|is| agrees(value, is)));
@@ -89,7 +89,7 @@ impl Framework {
     /// Takes over, or refuses, someone else's entry with the profile that a new person wants.
     fn meet_stranger(&self, profile: &str) -> Result<Option<Stored>> {
         let Some(entry) = self.exported.get(profile) else { return Ok(None) };
-        if self.memory.everyone().any(|known| known.id.as_deref() == Some(profile)) {
+        if self.known_people.everyone().any(|known| known.id.as_deref() == Some(profile)) {
             return Ok(None);
         }
         let remedy = match (self.sink.options.adopt, flag(entry, "admin")) {
@@ -104,13 +104,13 @@ impl Framework {
     }
 
     fn is_group(&self, change: &Change) -> bool {
-        let earlier = || flag(self.memory.written(&change.key)?, "is_group");
+        let earlier = || flag(self.known_people.written(&change.key)?, "is_group");
         change.after("is_group").and_then(Value::as_boolean).or_else(earlier) == Some(true)
     }
 
     /// The groups that will be in the Framework once these changes are imported.
     fn groups_after(&self, changes: &[Change]) -> BTreeSet<String> {
-        let written = self.memory.everyone().filter_map(|known| known.id.as_ref().zip(known.written.as_ref()));
+        let written = self.known_people.everyone().filter_map(|known| known.id.as_ref().zip(known.written.as_ref()));
         let entries = written.chain(&self.exported).chain(&self.sink.groups);
         let groups = entries.filter(|(_, fields)| flag(fields, "is_group") == Some(true)).map(|(profile, _)| profile);
         let mut groups: BTreeSet<String> = groups.chain(&self.sink.options.known_groups).cloned().collect();
@@ -125,7 +125,7 @@ impl Framework {
 
     /// Who holds each lower-case value of a field.
     fn holders(&self, field: &str) -> HashMap<String, String> {
-        let written = self.memory.everyone().filter_map(|known| known.id.as_ref().zip(known.written.as_ref()));
+        let written = self.known_people.everyone().filter_map(|known| known.id.as_ref().zip(known.written.as_ref()));
         let held = written.filter_map(|(profile, fields)| Some((text(fields, field)?.to_lowercase(), profile.clone())));
         held.collect()
     }
@@ -139,7 +139,7 @@ impl Framework {
         let mut unchanged: BTreeMap<&str, bool> = BTreeMap::new();
         if options.users_action == ImportAction::Replace {
             let groups = self.groups_after(changes);
-            let owned = self.memory.everyone().filter_map(|known| known.id.as_ref());
+            let owned = self.known_people.everyone().filter_map(|known| known.id.as_ref());
             let exported_groups = self.exported.keys().filter(|profile| groups.contains(*profile));
             let kept = owned.chain(exported_groups).chain(&options.known_groups).chain(&options.protected);
             unchanged.extend(kept.map(|profile| (profile.as_str(), groups.contains(profile))));
@@ -172,7 +172,7 @@ impl Framework {
             fields.extend(change.set.clone());
             document.entry(profile, ImportAction::Replace, &fields, None);
         } else {
-            document.entry(profile, ImportAction::Update, &change.set, self.memory.written(&change.key));
+            document.entry(profile, ImportAction::Update, &change.set, self.known_people.written(&change.key));
         }
     }
 }
@@ -198,7 +198,7 @@ impl Target for Framework {
     }
 
     async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
-        self.memory.update(survey);
+        self.known_people.update(survey);
         if survey.only.is_none() {
             self.load_export()?;
             self.check_defined_groups()?;
@@ -215,7 +215,7 @@ impl Target for Framework {
 
     async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
         let Candidate { key, wanted, stored, .. } = candidate;
-        let was_group = self.memory.written(key).map(|written| flag(written, "is_group") == Some(true));
+        let was_group = self.known_people.written(key).map(|written| flag(written, "is_group") == Some(true));
         let is_group = flag(wanted, "is_group").or(was_group) == Some(true);
         self.sink.tidy(wanted, is_group)?;
         if stored.is_none() {
@@ -235,7 +235,7 @@ impl Target for Framework {
         if was_group.is_some_and(|was| was != is_group) {
             return Err(Error::reject("is_group", "a user cannot become a group, nor a group a user"));
         }
-        let is_new = stored.is_none() || self.memory.is_unfinished(key);
+        let is_new = stored.is_none() || self.known_people.is_unfinished(key);
         let replaces = self.sink.options.user_action == ImportAction::Replace;
         if is_group || text(wanted, "password").is_none() || !(is_new || replaces) {
             wanted.remove("password");
@@ -261,7 +261,8 @@ impl Target for Framework {
                 note(change, "the password and unmapped properties cannot be restored");
             }
         }
-        let profiles = self.memory.everyone().filter_map(|known| known.id.clone()).map(|id| (id.to_lowercase(), id));
+        let profiles =
+            self.known_people.everyone().filter_map(|known| known.id.clone()).map(|id| (id.to_lowercase(), id));
         let mut refused = clashes(changes, "profile", &profiles.collect());
         refused.extend(clashes(changes, "user_object_type", &self.holders("user_object_type")));
         let groups = self.groups_after(changes);
@@ -274,7 +275,8 @@ impl Target for Framework {
                 let reason = format!("{error} (define it under `groups`, or list it under `known_groups`)");
                 refused.push((index, Fault::new("groups", reason)));
             }
-            let earlier = self.memory.written(&change.key).map_or(&[][..], |written| items(written, "authorities"));
+            let earlier =
+                self.known_people.written(&change.key).map_or(&[][..], |written| items(written, "authorities"));
             let dropped = change.set.get("authorities").map(|now| without(earlier, now.items())).unwrap_or_default();
             if dropped.iter().filter_map(Value::as_entry).any(|parts| text(parts, "value") == Some("DISALLOW")) {
                 note(change, "a denial is dropped, which widens access");
@@ -294,7 +296,7 @@ impl Target for Framework {
         let (first, rest): (Vec<_>, Vec<_>) = changes.iter().enumerate().partition(frees);
         for part in [first, rest].iter().filter(|part| !part.is_empty()) {
             let document = self.document(&part.iter().map(|&(_, change)| change.clone()).collect::<Vec<_>>());
-            self.findings.push(self.files.deliver(&document, part, &mut self.memory, log).await?);
+            self.findings.push(self.files.deliver(&document, part, &mut self.known_people, log).await?);
         }
         Ok(())
     }

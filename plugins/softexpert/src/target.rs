@@ -12,7 +12,7 @@ use rosterflow_core::stream::Fault;
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, refuse_control_characters_in_key, require, set_of, text, without};
-use rosterflow_sink_kit::memory::{Memory, assumed, recall, unreadable};
+use rosterflow_sink_kit::known_people::{KnownPeople, assumed, recall, unreadable};
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 use rosterflow_sink_kit::write;
 
@@ -26,7 +26,7 @@ use crate::{SoftExpert, departments, rules};
 pub struct Suite {
     sink: SoftExpert,
     service: Service,
-    memory: Memory,
+    known_people: KnownPeople,
     extras: HashMap<String, Extras>,
     /// User IDs that were found free. Planning again after a failure does not ask for each once more.
     free: HashSet<String>,
@@ -35,8 +35,8 @@ pub struct Suite {
 
 impl Suite {
     pub fn new(sink: &SoftExpert) -> Result<Self> {
-        let (memory, extras, free, newcomers) = Default::default();
-        Ok(Self { sink: sink.clone(), service: Service::new(sink)?, memory, extras, free, newcomers })
+        let (known_people, extras, free, newcomers) = Default::default();
+        Ok(Self { sink: sink.clone(), service: Service::new(sink)?, known_people, extras, free, newcomers })
     }
 
     fn extras_of(&self, change: &Change) -> Extras {
@@ -44,7 +44,7 @@ impl Suite {
     }
 
     fn is_new(&self, change: &Change) -> bool {
-        change.action == Action::Create || (self.memory.is_unfinished(&change.key) && !change.adopts)
+        change.action == Action::Create || (self.known_people.is_unfinished(&change.key) && !change.adopts)
     }
 
     async fn read_one(&self, known: Known) -> Result<Option<Stored>> {
@@ -87,7 +87,8 @@ impl Suite {
             "it is the calling account"
         } else if self.sink.options.adopt.is_none() {
             "set `adopt: user_id` to take it over"
-        } else if self.sink.is_mapped("user_id") && self.memory.everyone().any(|known| known.id.as_deref() == Some(id))
+        } else if self.sink.is_mapped("user_id")
+            && self.known_people.everyone().any(|known| known.id.as_deref() == Some(id))
         {
             "it is another person's in this feed"
         } else {
@@ -122,8 +123,12 @@ impl Suite {
 
     /// Keeps in `wanted` the items that are not to be taken away, or cannot be.
     fn keep_items(&self, candidate: &mut Candidate) -> Result<()> {
-        let earlier =
-            self.memory.written(&candidate.key).filter(|_| candidate.stored.is_some()).cloned().unwrap_or_default();
+        let earlier = self
+            .known_people
+            .written(&candidate.key)
+            .filter(|_| candidate.stored.is_some())
+            .cloned()
+            .unwrap_or_default();
         let only_adds = self.sink.options.lists == Lists::Add;
         for field in ["access_groups", "teams"].into_iter().filter(|_| only_adds) {
             if let Some(list) = candidate.wanted.get_mut(field) {
@@ -185,7 +190,7 @@ impl Suite {
 
     fn holders(&self, field: &str) -> HashMap<String, String> {
         let held = |known: &Known| Some((text(known.written.as_ref()?, field)?.to_lowercase(), known.id.clone()?));
-        self.memory.everyone().filter_map(held).collect()
+        self.known_people.everyone().filter_map(held).collect()
     }
 
     async fn write(&self, index: usize, change: &Change, log: &dyn WriteLog) -> Result<Option<Stored>> {
@@ -193,7 +198,7 @@ impl Suite {
         for field in ["access_groups", "teams"].into_iter().filter(|field| change.set.contains_key(*field)) {
             // After a write in doubt, all that should go is removed and all that should stay is added.
             if let Some(list @ Value::Hidden) = before.get_mut(field) {
-                let written = self.memory.written(&change.key).map_or(&[][..], |written| items(written, field));
+                let written = self.known_people.written(&change.key).map_or(&[][..], |written| items(written, field));
                 *list = set_of(without(written, items(&change.set, field)));
             }
         }
@@ -258,7 +263,7 @@ impl Target for Suite {
     }
 
     async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
-        self.memory.update(survey);
+        self.known_people.update(survey);
         self.extras.clear();
         if survey.only.is_some() {
             self.free.clear();
@@ -295,7 +300,7 @@ impl Target for Suite {
         // Where the status is not known and not mapped, a person in the feed is active, as a new one would be.
         let is_unknown = |stored: &Stored| stored.fields.get("disabled") == Some(&Value::Hidden);
         if stored.as_ref().is_none_or(is_unknown) && !self.sink.is_mapped("disabled") {
-            let was_off = self.memory.written(key).and_then(|written| flag(written, "disabled"));
+            let was_off = self.known_people.written(key).and_then(|written| flag(written, "disabled"));
             wanted.get_or_insert("disabled", (stored.is_some() && was_off == Some(true)).into());
         }
         let pairs = departments::pairs(wanted)?;

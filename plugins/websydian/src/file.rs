@@ -9,7 +9,7 @@ use rosterflow_core::plugin::{
 };
 use rosterflow_core::{Fields, Result, Value};
 use rosterflow_sink_kit::fields::{items, set_of, text, texts, without};
-use rosterflow_sink_kit::memory::{Memory, recall};
+use rosterflow_sink_kit::known_people::{KnownPeople, recall};
 use rosterflow_sink_kit::numbered::NumberedFiles;
 use rosterflow_sink_kit::review::{clashes, verdict};
 use rosterflow_sink_kit::xml::escape;
@@ -71,7 +71,7 @@ impl Channel for Group<'_> {
 pub struct CallFiles {
     sink: Websydian,
     files: NumberedFiles,
-    memory: Memory,
+    known_people: KnownPeople,
     findings: Vec<Finding>,
 }
 
@@ -80,7 +80,7 @@ impl CallFiles {
         Self {
             sink: sink.clone(),
             files: NumberedFiles::new(folder, "calls"),
-            memory: Memory::default(),
+            known_people: KnownPeople::default(),
             findings: Vec::new(),
         }
     }
@@ -112,7 +112,7 @@ impl CallFiles {
     fn with_doubtful_roles(&self, change: &Change, before: &Stored) -> Fields {
         let mut fields = before.fields.clone();
         if let Some(roles @ Value::Hidden) = fields.get_mut("roles") {
-            let written = self.memory.written(&change.key).map_or(&[][..], |written| items(written, "roles"));
+            let written = self.known_people.written(&change.key).map_or(&[][..], |written| items(written, "roles"));
             *roles = set_of(without(written, items(&change.set, "roles")));
         }
         fields
@@ -137,7 +137,7 @@ impl CallFiles {
         for change in deletes.into_iter().chain(others) {
             // A file in doubt may not have been written, so its create comes again, and then an update.
             if change.before.is_none()
-                || (self.memory.is_unfinished(&change.key) && change.set.contains_key("password"))
+                || (self.known_people.is_unfinished(&change.key) && change.set.contains_key("password"))
             {
                 xml.push_str(&self.create(change).await?);
             }
@@ -164,13 +164,13 @@ impl Target for CallFiles {
     }
 
     async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
-        self.memory.update(survey);
+        self.known_people.update(survey);
         Ok(survey.known.iter().filter_map(|known| recall(known, FIELDS)).collect())
     }
 
     async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
         rules::tidy(&self.sink, &candidate.key, &mut candidate.wanted)?;
-        let is_new = candidate.stored.is_none() || self.memory.is_unfinished(&candidate.key);
+        let is_new = candidate.stored.is_none() || self.known_people.is_unfinished(&candidate.key);
         rules::fit_to_age(&self.sink, is_new, &mut candidate.wanted)
     }
 
@@ -180,14 +180,14 @@ impl Target for CallFiles {
             rules::limit_undo(change)?;
         }
         let held = |known: &Known| Some((text(known.written.as_ref()?, "login")?.to_lowercase(), known.id.clone()?));
-        let holders: HashMap<String, String> = self.memory.everyone().filter_map(held).collect();
+        let holders: HashMap<String, String> = self.known_people.everyone().filter_map(held).collect();
         Ok(verdict(clashes(changes, "login", &holders)))
     }
 
     async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         let document = self.document(changes).await?;
         let changes: Vec<_> = changes.iter().enumerate().collect();
-        self.findings.push(self.files.deliver(&document, &changes, &mut self.memory, log).await?);
+        self.findings.push(self.files.deliver(&document, &changes, &mut self.known_people, log).await?);
         Ok(())
     }
 

@@ -10,7 +10,7 @@ use rosterflow_core::plugin::{
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, ErrorKind, Result};
 use rosterflow_sink_kit::fields::{items, rewrite_items, text, texts, verify};
-use rosterflow_sink_kit::memory::{Memory, disowns};
+use rosterflow_sink_kit::known_people::{KnownPeople, disowns};
 use rosterflow_sink_kit::password::SetPassword;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 use rosterflow_sink_kit::write;
@@ -24,7 +24,7 @@ use crate::steps::{Steps, find_marked};
 
 pub struct Express {
     site: Site,
-    memory: Memory,
+    known_people: KnownPeople,
     /// The surrogate of each lower-case login, as of the last whole survey. `None` after a survey of a few people.
     logins: Option<HashMap<String, String>>,
     findings: Vec<Finding>,
@@ -32,7 +32,7 @@ pub struct Express {
 
 impl Express {
     pub fn new(site: Site) -> Self {
-        Self { site, memory: Memory::default(), logins: None, findings: Vec::new() }
+        Self { site, known_people: KnownPeople::default(), logins: None, findings: Vec::new() }
     }
 
     fn steps(&self) -> Steps<'_> {
@@ -81,7 +81,7 @@ impl Express {
         let is_bare = user.record.text_of("UserStatus").trim() == "I" && items(&stored.fields, "roles").is_empty();
         let why = match self.site.sink.options.adopt {
             _ if !user.mark.is_empty() => "its ownership mark is another pipeline's",
-            None if !(self.memory.awaits_id(key) && is_bare) => "set `adopt: login` to take it over",
+            None if !(self.known_people.awaits_id(key) && is_bare) => "set `adopt: login` to take it over",
             _ => return Ok(Some(stored)),
         };
         Err(Error::reject("login", format!("{} exists, and is not this pipeline's; {why}", excerpt(login))))
@@ -113,7 +113,7 @@ impl Express {
             // This also shows that the login is free, on which recognising a lost create relies.
             self.steps().create("UserCreateValidation", &change.set).await?;
         }
-        log.before(vec![self.memory.attempt(index, change)]).await?;
+        log.before(vec![self.known_people.attempt(index, change)]).await?;
         let Some(before) = &change.before else { return self.create(change).await.map(Some) };
         let user = Input::from(before.id.as_str());
         if change.action == Action::Delete {
@@ -205,7 +205,7 @@ impl Target for Express {
     }
 
     async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
-        self.memory.update(survey);
+        self.known_people.update(survey);
         self.site.load_catalogues().await?;
         self.logins = None;
         if let Some(only) = survey.only {
@@ -237,7 +237,7 @@ impl Target for Express {
         if stored.is_none() {
             *stored = self.meet_stranger(key, text(wanted, "login").unwrap_or_default()).await?;
         }
-        if self.memory.awaits_id(key) {
+        if self.known_people.awaits_id(key) {
             wanted.get_or_insert("disabled", false.into());
         }
         rules::fit_to_age(&self.site.sink, stored.is_none(), wanted)

@@ -14,18 +14,18 @@ use rosterflow_core::{Error, Result};
 use crate::thread::{off_runtime, stream_from_thread};
 use crate::{Listing, Location, Outlet};
 
-type Look = Box<dyn FnOnce(Listing) -> Result<Survey> + Send>;
+type Look = Box<dyn FnOnce(Listing) -> Result<DetectedSchema> + Send>;
 type Read = Box<dyn FnOnce(SchemaRef, &Outlet) -> Result<Completeness> + Send>;
 
 /// What a format has found out about its files, and how it will read them.
-pub struct Survey {
+pub struct DetectedSchema {
     schema: SchemaRef,
     findings: Vec<Finding>,
     expected_rows: Option<u64>,
     read: Read,
 }
 
-impl Survey {
+impl DetectedSchema {
     /// `read` sends the rows. It is given those of the schema's columns that the pipeline uses.
     pub fn new(
         schema: SchemaRef,
@@ -59,18 +59,18 @@ pub fn with_declared(found: &Schema, columns: &Columns, record: &str, findings: 
     Arc::new(Schema::new(fields))
 }
 
-/// Makes a source of a format. `survey` and the reader that it returns both run on a thread of their own.
+/// Makes a source of a format. `detect_schema` and the reader that it returns both run on a thread of their own.
 pub fn file_source(
     location: Location,
-    survey: impl FnOnce(Listing) -> Result<Survey> + Send + 'static,
+    detect_schema: impl FnOnce(Listing) -> Result<DetectedSchema> + Send + 'static,
 ) -> Box<dyn Source> {
-    Box::new(FileSource { location, look: Some(Box::new(survey)), survey: None })
+    Box::new(FileSource { location, look: Some(Box::new(detect_schema)), detected: None })
 }
 
 struct FileSource {
     location: Location,
     look: Option<Look>,
-    survey: Option<Survey>,
+    detected: Option<DetectedSchema>,
 }
 
 #[async_trait]
@@ -81,21 +81,21 @@ impl Source for FileSource {
             let work = move || {
                 let listing = location.list()?;
                 let about_files = listing.findings();
-                let mut survey = look(listing)?;
-                survey.findings.splice(..0, about_files);
-                Ok(survey)
+                let mut detected = look(listing)?;
+                detected.findings.splice(..0, about_files);
+                Ok(detected)
             };
-            self.survey = Some(off_runtime(self.location.to_string(), work).await?);
+            self.detected = Some(off_runtime(self.location.to_string(), work).await?);
         }
-        self.survey.as_ref().map(|survey| survey.schema.clone()).ok_or_else(|| unopened(&self.location))
+        self.detected.as_ref().map(|detected| detected.schema.clone()).ok_or_else(|| unopened(&self.location))
     }
 
     fn findings(&self) -> Vec<Finding> {
-        self.survey.as_ref().map(|survey| survey.findings.clone()).unwrap_or_default()
+        self.detected.as_ref().map(|detected| detected.findings.clone()).unwrap_or_default()
     }
 
     fn expected_rows(&self) -> Option<u64> {
-        self.survey.as_ref()?.expected_rows
+        self.detected.as_ref()?.expected_rows
     }
 
     async fn read(mut self: Box<Self>, reading: Reading) -> Result<ItemStream> {
@@ -103,7 +103,7 @@ impl Source for FileSource {
         if let Some(columns) = &reading.columns {
             schema = Arc::new(schema.project(columns)?);
         }
-        let read = self.survey.take().ok_or_else(|| unopened(&self.location))?.read;
+        let read = self.detected.take().ok_or_else(|| unopened(&self.location))?.read;
         stream_from_thread(self.location.to_string(), reading.feed, move |outlet| read(schema, outlet))
     }
 }

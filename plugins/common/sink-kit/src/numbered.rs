@@ -7,7 +7,7 @@ use rosterflow_core::plugin::{Action, Attempt, Change, Finding, WriteLog};
 use rosterflow_core::private_file::{AtomicFile, write_error};
 use rosterflow_core::{Error, Result};
 
-use crate::memory::{Memory, assumed};
+use crate::known_people::{KnownPeople, assumed};
 
 /// The files `STEM-000001.xml`, `STEM-000002.xml` and so on.
 pub struct NumberedFiles {
@@ -31,19 +31,19 @@ impl NumberedFiles {
         Ok(Finding::note(format!("the next file will be {}", self.next_path()?.display())))
     }
 
-    /// Adds the file that holds these indexed changes, telling the write log and the memory. Returns a note for the operator.
+    /// Adds the file that holds these indexed changes, telling the write log and `known_people`. Returns a note for the operator.
     pub async fn deliver(
         &self,
         content: &str,
         changes: &[(usize, &Change)],
-        memory: &mut Memory,
+        known_people: &mut KnownPeople,
         log: &dyn WriteLog,
     ) -> Result<Finding> {
         log.before(changes.iter().map(|&(index, change)| Attempt::as_planned(index, change)).collect()).await?;
         let path = self.add(content)?;
         for &(index, change) in changes {
             let after = (change.action != Action::Delete).then(|| assumed(change, change.fields_after()));
-            memory.confirm(&change.key, after.as_ref());
+            known_people.confirm(&change.key, after.as_ref());
             log.done(index, after);
         }
         Ok(Finding::note(format!("wrote {}; nothing changes until it is loaded", path.display())))

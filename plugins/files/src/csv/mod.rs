@@ -7,4 +7,4 @@ mod source;
 mod split;
 
 pub(crate) use options::Delimiter;
-pub(crate) use source::{PLUGIN, survey_by_detection};
+pub(crate) use source::{PLUGIN, detect_schema_with_defaults};

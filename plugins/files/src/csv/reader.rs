@@ -129,10 +129,10 @@ fn find_header(window: &Window, dialect: &Dialect, options: &Options, key: &str)
         _ => {}
     }
     let (row, is_missing) = (options.header_row, options.header == Some(false));
-    let wishes = HeaderOptions { key: key.into(), row, is_missing, names: options.names.clone() };
+    let header_options = HeaderOptions { key: key.into(), row, is_missing, names: options.names.clone() };
     let sample = head.sample(dialect);
-    let header =
-        Header::find(name, &sample, &wishes).map_err(|error| window.text.shortfall().map_or(error, Error::stop))?;
+    let header = Header::find(name, &sample, &header_options)
+        .map_err(|error| window.text.shortfall().map_or(error, Error::stop))?;
     let refuse = |reason: String| Err(Error::stop(format!("{name} line {}: {reason}", header.number)));
     if header.written.iter().any(|cell| cell.contains(['\0', char::REPLACEMENT_CHARACTER])) {
         return refuse(format!("the header cannot be read: {}", window.text.undecodable()));

@@ -6,7 +6,7 @@ use rosterflow_core::Result;
 use rosterflow_core::config::Node;
 use rosterflow_core::names::normalize;
 use rosterflow_core::plugin::{Context, Plugin, Source, SourcePlugin, options_of};
-use rosterflow_input::{Listing, Location, Survey, file_source, has_extension, preview};
+use rosterflow_input::{DetectedSchema, Listing, Location, file_source, has_extension, preview};
 
 use super::options::{EmptyRows, Options};
 use super::reader::CsvFile;
@@ -39,19 +39,21 @@ fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let options: Options = node.parse()?;
     check_options(node, options.header, options.footer.as_deref())?;
     let key = normalize(&context.key);
-    Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| survey(listing, options, key)))
+    Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| {
+        detect_schema(listing, options, key)
+    }))
 }
 
-/// Surveys files for another source, with every option at its default.
-pub(crate) fn survey_by_detection(listing: Listing, key: &str) -> Result<Survey> {
-    survey(listing, Options::default(), normalize(key))
+/// Detects the schema of files for another source, with every option at its default.
+pub(crate) fn detect_schema_with_defaults(listing: Listing, key: &str) -> Result<DetectedSchema> {
+    detect_schema(listing, Options::default(), normalize(key))
 }
 
 /// The first file gives the columns. It stays open, since standard input cannot be read twice.
-fn survey(listing: Listing, options: Options, key: String) -> Result<Survey> {
+fn detect_schema(listing: Listing, options: Options, key: String) -> Result<DetectedSchema> {
     let file = CsvFile::open(listing.first(), &options, &key)?;
     let (schema, findings, mut first) = (file.header.schema(), file.findings.clone(), Some(file));
-    Ok(Survey::new(schema, findings, move |schema, outlet| {
+    Ok(DetectedSchema::new(schema, findings, move |schema, outlet| {
         let rejects_empty_rows = options.empty_rows == EmptyRows::Reject;
         let wanted = Wanted { schema, key, footer: options.footer.clone(), rejects_empty_rows };
         listing.read_each(|input| {

@@ -11,7 +11,7 @@ use rosterflow_core::stream::{Fault, Origin, Presence};
 use rosterflow_core::text::printable;
 use rosterflow_core::{Error, Result};
 use rosterflow_input::{
-    Listing, Location, Outlet, Survey, Text, file_source, has_extension, limits, preview, with_declared,
+    DetectedSchema, Listing, Location, Outlet, Text, file_source, has_extension, limits, preview, with_declared,
 };
 
 use super::object::parse;
@@ -45,10 +45,10 @@ fn recognise(path: &Path, head: &[u8]) -> u8 {
 fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let options: Options = node.parse()?;
     let (location, key) = (Location::new(context, &options.path, EXTENSIONS), context.key.clone());
-    Ok(file_source(location, move |listing| survey(listing.rewindable()?, options, &key)))
+    Ok(file_source(location, move |listing| detect_schema(listing.rewindable()?, options, &key)))
 }
 
-fn survey(listing: Listing, options: Options, key: &str) -> Result<Survey> {
+fn detect_schema(listing: Listing, options: Options, key: &str) -> Result<DetectedSchema> {
     let (mut examples, mut stamps, mut findings) = (Examples::default(), Vec::new(), Vec::new());
     let (mut rows, mut first_trouble) = (0, None);
     for input in listing.inputs() {
@@ -85,14 +85,14 @@ fn survey(listing: Listing, options: Options, key: &str) -> Result<Survey> {
             first_trouble.unwrap_or_else(|| format!("{name} is empty: it has no records; {remedy}")),
         ));
     }
-    let survey = Survey::new(schema, findings, move |schema, outlet| {
+    let detected = DetectedSchema::new(schema, findings, move |schema, outlet| {
         let mut stamps = stamps.into_iter();
         listing.read_each(|input| {
             let text = Text::open(input, options.encoding)?.since(stamps.next().flatten().as_ref());
             read_file(text, &options, &schema, outlet)
         })
     });
-    Ok(survey.with_expected_rows(rows))
+    Ok(detected.with_expected_rows(rows))
 }
 
 fn wrapped_array(schema: &Schema) -> Option<&str> {

@@ -8,7 +8,7 @@ use arrow::datatypes::Schema;
 use rosterflow_core::config::Node;
 use rosterflow_core::plugin::{Context, Finding, Plugin, Source, SourcePlugin, options_of};
 use rosterflow_core::{Error, Result};
-use rosterflow_input::{Listing, Location, Survey, file_source, has_extension};
+use rosterflow_input::{DetectedSchema, Listing, Location, file_source, has_extension};
 
 use super::file::{MAGIC, ParquetFile};
 use super::options::Options;
@@ -42,11 +42,11 @@ fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let key = context.key.clone();
     Ok(file_source(Location::new(context, &options.path, EXTENSIONS), move |listing| {
         if !is_csv(&listing, &options.path) {
-            return survey(listing, &options);
+            return detect_schema(listing, &options);
         }
         let name = listing.first().name();
         let note = Finding::note(format!("{name} is not Parquet and is read as CSV; `type: csv` has options for that"));
-        Ok(crate::csv::survey_by_detection(listing, &key)?.with_finding(note))
+        Ok(crate::csv::detect_schema_with_defaults(listing, &key)?.with_finding(note))
     }))
 }
 
@@ -57,7 +57,7 @@ fn is_csv(listing: &Listing, path: &Path) -> bool {
         && listing.first().open().is_ok_and(|file| file.read_exact_at(&mut start, 0).is_ok() && start != MAGIC)
 }
 
-fn survey(listing: Listing, options: &Options) -> Result<Survey> {
+fn detect_schema(listing: Listing, options: &Options) -> Result<DetectedSchema> {
     let listing = listing.rewindable()?;
     let files = listing.inputs().iter().map(|input| ParquetFile::open(input, options)).collect::<Result<Vec<_>>>()?;
     let schema =
@@ -66,14 +66,14 @@ fn survey(listing: Listing, options: &Options) -> Result<Survey> {
     findings.extend(first_gap(&files, &schema).map(Finding::warning));
     let allows_gaps = options.allow_missing_columns;
     let rows = files.iter().fold(0, |rows: u64, file| rows.saturating_add(file.rows()));
-    let survey = Survey::new(schema, findings, move |wanted, outlet| {
+    let detected = DetectedSchema::new(schema, findings, move |wanted, outlet| {
         if let Some(gap) = first_gap(&files, &wanted).filter(|_| !allows_gaps) {
             return Err(Error::stop(format!("{gap}; set `allow_missing_columns: true` to read it as null there")));
         }
         let mut files = files.iter();
         listing.read_each(|_| files.next().map_or(Ok(None), |file| file.read(&wanted, outlet)))
     });
-    Ok(survey.with_expected_rows(rows))
+    Ok(detected.with_expected_rows(rows))
 }
 
 /// Names a file with rows that lacks one of the columns.

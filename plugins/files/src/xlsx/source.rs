@@ -6,7 +6,7 @@ use rosterflow_core::Result;
 use rosterflow_core::config::Node;
 use rosterflow_core::names::normalize;
 use rosterflow_core::plugin::{Context, Plugin, Source, SourcePlugin, options_of};
-use rosterflow_input::{Listing, Location, Survey, file_source, has_extension};
+use rosterflow_input::{DetectedSchema, Listing, Location, file_source, has_extension};
 
 use super::options::Options;
 use super::workbook::{COMPOUND, Workbook, ZIP};
@@ -33,13 +33,13 @@ fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let options: Options = node.parse()?;
     check_options(node, options.header, options.footer.as_deref())?;
     let (location, key) = (Location::new(context, &options.path, EXTENSIONS), normalize(&context.key));
-    Ok(file_source(location, move |listing| survey(listing.rewindable()?, options, key)))
+    Ok(file_source(location, move |listing| detect_schema(listing.rewindable()?, options, key)))
 }
 
-fn survey(listing: Listing, options: Options, key: String) -> Result<Survey> {
+fn detect_schema(listing: Listing, options: Options, key: String) -> Result<DetectedSchema> {
     let book = Workbook::open(listing.first(), &options, &key)?;
     let (schema, findings, mut opened) = (book.header.schema(), book.findings.clone(), Some(book));
-    Ok(Survey::new(schema, findings, move |schema, outlet| {
+    Ok(DetectedSchema::new(schema, findings, move |schema, outlet| {
         let wanted = Wanted { schema, key, footer: options.footer.clone(), rejects_empty_rows: false };
         listing.read_each(|input| match opened.take() {
             Some(book) => book.read(&wanted, &options, outlet),

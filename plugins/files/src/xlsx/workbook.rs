@@ -49,8 +49,8 @@ impl Workbook {
             None => likely_sheet(&mut book, name, options, key, &mut findings)?,
         };
         let (row, is_missing) = (options.header_row, options.header == Some(false));
-        let wishes = HeaderOptions { key: key.into(), row, is_missing, names: options.names.clone() };
-        let header = Header::find(name, &sample, &wishes)?;
+        let header_options = HeaderOptions { key: key.into(), row, is_missing, names: options.names.clone() };
+        let header = Header::find(name, &sample, &header_options)?;
         findings.insert(0, Finding::note(format!("{name}: sheet {}, {}", excerpt(&sheet), header.describe("row"))));
         findings.extend(header.warnings.iter().cloned());
         Ok(Self { input: input.clone(), file, stamp, book, sheet, header, findings })

@@ -3,8 +3,8 @@
 mod group;
 mod health;
 mod identity;
+mod message_batch;
 mod offsets;
-mod parcel;
 mod poller;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -23,8 +23,8 @@ use rosterflow_core::{Error, Result};
 pub(crate) use self::group::Group;
 use self::group::{Callbacks, Consumer};
 pub(crate) use self::identity::Identity;
+pub(crate) use self::message_batch::{MessageBatch, Raw};
 pub(crate) use self::offsets::Ticket;
-pub(crate) use self::parcel::{Parcel, Raw};
 use self::poller::Poller;
 use crate::client::{self, Log};
 
@@ -34,13 +34,13 @@ const LEAVE_WAIT: Duration = Duration::from_secs(10);
 
 /// What the polling thread sends.
 pub(crate) enum Delivery {
-    Messages(Parcel, Ticket),
+    Messages(MessageBatch, Ticket),
     CaughtUp,
 }
 
 impl Delivery {
     fn bytes(&self) -> usize {
-        if let Self::Messages(parcel, _) = self { parcel.bytes() } else { 0 }
+        if let Self::Messages(messages, _) = self { messages.bytes() } else { 0 }
     }
 }
 

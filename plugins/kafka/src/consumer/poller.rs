@@ -14,7 +14,7 @@ use rosterflow_core::{Error, Result};
 
 use super::group::{Consumer, Group};
 use super::offsets::{Epoch, Spans};
-use super::{Delivery, Manner, Parcel, Raw};
+use super::{Delivery, Manner, MessageBatch, Raw};
 
 const POLL_WAIT: Duration = Duration::from_millis(50);
 const COMMIT_INTERVAL: Duration = Duration::from_millis(100);
@@ -108,14 +108,14 @@ impl Poller {
 
     /// Waits for one message and takes whatever else is there already. Returns whether there were any.
     fn gather(&mut self, wait: Duration) -> Result<bool> {
-        let (mut parcel, mut spans, mut ends) = (Parcel::default(), Spans::default(), Vec::new());
-        while parcel.len() < MOST_MESSAGES && parcel.bytes() < MOST_BYTES {
-            match self.consumer.poll(if parcel.is_empty() && ends.is_empty() { wait } else { Duration::ZERO }) {
+        let (mut messages, mut spans, mut ends) = (MessageBatch::default(), Spans::default(), Vec::new());
+        while messages.len() < MOST_MESSAGES && messages.bytes() < MOST_BYTES {
+            match self.consumer.poll(if messages.is_empty() && ends.is_empty() { wait } else { Duration::ZERO }) {
                 None => break,
                 Some(Ok(message)) => {
                     let headers = self.manner.keeps_headers.then(|| message.headers().map(BorrowedHeaders::detach));
                     spans.add(message.partition(), message.offset());
-                    parcel.push(Raw { headers: headers.flatten().as_ref(), ..Raw::without_headers(&message) });
+                    messages.push(Raw { headers: headers.flatten().as_ref(), ..Raw::without_headers(&message) });
                 }
                 Some(Err(KafkaError::PartitionEOF(partition))) => ends.push(partition),
                 Some(Err(error)) => {
@@ -124,13 +124,13 @@ impl Poller {
                 }
             }
         }
-        let gathered = !parcel.is_empty();
+        let gathered = !messages.is_empty();
         if gathered || !ends.is_empty() {
             self.last_progress = Instant::now();
         }
         let mut offsets = self.group.offsets.lock();
         if gathered && let Some(ticket) = offsets.issue(self.positioned, spans) {
-            self.waiting.push_back(Delivery::Messages(parcel, ticket));
+            self.waiting.push_back(Delivery::Messages(messages, ticket));
         }
         ends.into_iter().for_each(|partition| offsets.reach_end(self.positioned, partition));
         Ok(gathered)

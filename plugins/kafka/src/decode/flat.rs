@@ -16,7 +16,7 @@ use serde::de::{Deserialize, Deserializer, Error as _, IgnoredAny, MapAccess, Vi
 /// Bounds the names that are remembered, whatever the messages hold.
 const MOST_NAMES: usize = 1024;
 
-/// The rows of one parcel, whose bytes live for `'a`.
+/// The rows of one message batch, whose bytes live for `'a`.
 pub(super) struct FlatRows<'a> {
     schema: SchemaRef,
     key: usize,

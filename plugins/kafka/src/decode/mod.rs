@@ -23,7 +23,7 @@ pub(crate) use self::debezium::looks_like_envelope;
 use self::registry::Registry;
 pub(crate) use self::rows::Rows;
 pub(crate) use self::shape::Shape;
-use crate::consumer::Parcel;
+use crate::consumer::MessageBatch;
 use crate::options::{Envelope, Form, Format, KeyFormat, ShortOr, SourceOptions};
 
 const FIRST_RETRY_WAIT: Duration = Duration::from_millis(200);
@@ -69,10 +69,10 @@ impl Decoder {
         })
     }
 
-    /// Fetches the schemas that a parcel needs. An outage is waited out: for ever, or as long as `patience`.
-    pub async fn prepare(&mut self, parcel: &Parcel, patience: Option<Duration>) -> Result<()> {
+    /// Fetches the schemas that a message batch needs. An outage is waited out: for ever, or as long as `patience`.
+    pub async fn prepare(&mut self, messages: &MessageBatch, patience: Option<Duration>) -> Result<()> {
         let Some(registry) = &mut self.registry else { return Ok(()) };
-        let framed = parcel.iter().flat_map(|message| {
+        let framed = messages.iter().flat_map(|message| {
             [
                 message.key.filter(|_| self.key_format == KeyFormat::Auto),
                 message.value.filter(|_| self.format == Format::Avro),

@@ -1,4 +1,4 @@
-//! From a parcel of messages to a batch of rows.
+//! From a batch of messages to a batch of rows.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use serde_json::Value;
 
 use super::flat::FlatRows;
 use super::{Decoder, Event};
-use crate::consumer::{Parcel, Raw};
+use crate::consumer::{MessageBatch, Raw};
 
 pub(crate) struct Rows {
     schema: SchemaRef,
@@ -46,15 +46,15 @@ impl Rows {
         Self { rows: JsonRows::new(schema.clone()), schema, key, group, topic, just_deleted: HashMap::new() }
     }
 
-    /// The decoder must have been prepared for the parcel.
-    pub fn items(&mut self, parcel: &Parcel, decoder: &Decoder) -> Result<Vec<Item>> {
+    /// The decoder must have been prepared for the message batch.
+    pub fn items(&mut self, messages: &MessageBatch, decoder: &Decoder) -> Result<Vec<Item>> {
         let flat_key = self.schema.index_of(&self.key).ok().filter(|_| decoder.is_plain_json());
-        let mut flat = flat_key.map(|key| FlatRows::new(self.schema.clone(), key, parcel.len()));
+        let mut flat = flat_key.map(|key| FlatRows::new(self.schema.clone(), key, messages.len()));
         // Copies of their own, since counting references to one name from two threads is slow.
         let (group, topic) = (Arc::<str>::from(&*self.group), Arc::<str>::from(&*self.topic));
         let (mut items, mut deletes, mut faults) = (Vec::new(), Vec::new(), Vec::new());
-        let mut order = Vec::with_capacity(parcel.len());
-        for message @ Raw { partition, offset, timestamp, .. } in parcel.iter() {
+        let mut order = Vec::with_capacity(messages.len());
+        for message @ Raw { partition, offset, timestamp, .. } in messages.iter() {
             let origin = || {
                 Origin::Message(Message { group: group.clone(), topic: topic.clone(), partition, offset, timestamp })
             };

@@ -16,16 +16,16 @@ use crate::consumer::Raw;
 type Pair<'a> = (Option<&'a [u8]>, Option<&'a [u8]>);
 
 /// Each message as JSON: its given cells, with `$delete`, `$fault` or `$unreadable` where that applies.
-fn decode(options: &str, messages: &[Pair]) -> Vec<Value> {
+fn decode(options: &str, pairs: &[Pair]) -> Vec<Value> {
     let node = Node::from_yaml(&format!("brokers: broker.invalid:9092\ntopic: people\n{options}")).unwrap();
     let options: SourceOptions = node.parse().unwrap();
     let decoder = Decoder::new(&options, &node, &Context::standalone(Arc::default())).unwrap();
-    let mut parcel = Parcel::default();
-    for (&(key, value), offset) in messages.iter().zip(0..) {
-        parcel.push(Raw { partition: 0, offset, timestamp: 0, key, value, headers: None });
+    let mut messages = MessageBatch::default();
+    for (&(key, value), offset) in pairs.iter().zip(0..) {
+        messages.push(Raw { partition: 0, offset, timestamp: 0, key, value, headers: None });
     }
-    let schema = Evidence::gather(&parcel, &decoder, None).schema(&options.columns, "id");
-    let items = Rows::new(schema, "id", "group".into(), "people".into()).items(&parcel, &decoder).unwrap();
+    let schema = Evidence::gather(&messages, &decoder, None).schema(&options.columns, "id");
+    let items = Rows::new(schema, "id", "group".into(), "people".into()).items(&messages, &decoder).unwrap();
     items.iter().flat_map(describe).collect()
 }
 

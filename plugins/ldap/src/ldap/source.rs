@@ -19,7 +19,7 @@ use url::Url;
 use super::client::{Client, Interruption};
 use super::options::Options;
 use crate::ldif::{Feed, Naming};
-use crate::table::Wishes;
+use crate::table::TableOptions;
 
 pub(crate) const PLUGIN: SourcePlugin = SourcePlugin {
     about: Plugin {
@@ -86,10 +86,13 @@ async fn search(options: &Options, url: &Url, key: &str, folder: &std::path::Pat
         findings.push(Finding::note(format!("{url}: {} not followed", count(referrals, "referral", "referrals"))));
     }
     let file = copy.into_inner().map_err(|error| unwritable(error.into_error()))?;
-    let wishes =
-        Wishes { key: key.into(), columns: options.columns.clone(), object_classes: options.object_class.0.clone() };
-    let feed = Feed { wishes, encoding: None, naming: Naming::Dns, findings, shortfall };
-    Ok(file_source(Location::of_copy(url.as_str(), file), |listing| feed.survey(listing)))
+    let table_options = TableOptions {
+        key: key.into(),
+        columns: options.columns.clone(),
+        object_classes: options.object_class.0.clone(),
+    };
+    let feed = Feed { table_options, encoding: None, naming: Naming::Dns, findings, shortfall };
+    Ok(file_source(Location::of_copy(url.as_str(), file), |listing| feed.detect_schema(listing)))
 }
 
 #[async_trait]

@@ -7,13 +7,13 @@ use rosterflow_core::plugin::Finding;
 use rosterflow_core::stream::{Completeness, Origin};
 use rosterflow_core::text::{count, printable};
 use rosterflow_core::{Error, Result};
-use rosterflow_input::{Encoding, Input, Listing, Outlet, Stamp, Survey, Text, limits};
+use rosterflow_input::{DetectedSchema, Encoding, Input, Listing, Outlet, Stamp, Text, limits};
 
 use super::changes::{Change, Changes, Fate, Verb, entry_named};
 use super::paragraphs::{Paragraph, Paragraphs};
 use super::record::{Damage, Record, parse};
 use crate::entry::Entry;
-use crate::table::{Census, Extent, Plan, Rows, Wishes};
+use crate::table::{Extent, Plan, Rows, SchemaInference, TableOptions};
 
 /// What origins show.
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub(crate) enum Naming {
 
 /// How to read a set of LDIF files.
 pub(crate) struct Feed {
-    pub wishes: Wishes,
+    pub table_options: TableOptions,
     pub encoding: Option<Encoding>,
     pub naming: Naming,
     /// What is already known about the files, and why they are incomplete if they are.
@@ -34,20 +34,20 @@ pub(crate) struct Feed {
 }
 
 impl Feed {
-    pub fn survey(self, listing: Listing) -> Result<Survey> {
-        let Self { wishes, encoding, naming, mut findings, shortfall } = self;
-        let (listing, mut census) = (listing.rewindable()?, Census::new(wishes));
+    pub fn detect_schema(self, listing: Listing) -> Result<DetectedSchema> {
+        let Self { table_options, encoding, naming, mut findings, shortfall } = self;
+        let (listing, mut inference) = (listing.rewindable()?, SchemaInference::new(table_options));
         let first_passes =
-            listing.inputs().iter().map(|input| first_pass(input, encoding, naming, &mut census, &mut findings));
+            listing.inputs().iter().map(|input| first_pass(input, encoding, naming, &mut inference, &mut findings));
         let first_passes = first_passes.collect::<Result<Vec<_>>>()?;
-        let plan = census.plan(&mut findings);
+        let plan = inference.plan(&mut findings);
         let (schema, rows) = (plan.schema.clone(), plan.rows);
         if let Some(reason) = first_passes.iter().map(|pass| pass.emptiness.clone()).collect::<Option<Vec<_>>>()
             && !plan.declares_key()
         {
             return Err(Error::stop(shortfall.unwrap_or_else(|| reason.join("; "))));
         }
-        let survey = Survey::new(schema, findings, move |schema, outlet| {
+        let detected = DetectedSchema::new(schema, findings, move |schema, outlet| {
             let mut first_passes = first_passes.into_iter();
             let completeness = listing.read_each(|input| {
                 let Some(FirstPass { stamp, changes, .. }) = first_passes.next() else { return Ok(None) };
@@ -56,7 +56,7 @@ impl Feed {
             })?;
             Ok(shortfall.map_or(completeness, Completeness::Incomplete))
         });
-        Ok(survey.with_expected_rows(rows))
+        Ok(detected.with_expected_rows(rows))
     }
 }
 
@@ -163,7 +163,7 @@ fn first_pass(
     input: &Input,
     encoding: Option<Encoding>,
     naming: Naming,
-    census: &mut Census,
+    inference: &mut SchemaInference,
     findings: &mut Vec<Finding>,
 ) -> Result<FirstPass> {
     let text = Text::open(input, encoding)?;
@@ -172,11 +172,11 @@ fn first_pass(
     while let Some(((line, record), paragraph)) = records.next()? {
         match record {
             Ok(Record::Entry(entry)) => {
-                census.add(&entry);
+                inference.add(&entry);
                 changes.note_entry(&entry.dn, line);
             }
             Ok(Record::Change { dn, change }) => {
-                count_change(census, &dn, &change);
+                count_change(inference, &dn, &change);
                 changes.note(&dn, line, change);
             }
             Ok(Record::Referral) => referrals += 1,
@@ -189,7 +189,7 @@ fn first_pass(
                 }
             }
         }
-        if census.attributes() > limits::COLUMNS {
+        if inference.attributes() > limits::COLUMNS {
             return Err(limits::refuse_columns(name));
         }
     }
@@ -203,16 +203,16 @@ fn first_pass(
 }
 
 /// Counts the attributes that a change names.
-fn count_change(census: &mut Census, dn: &str, change: &Change) {
-    let needs_name = matches!(change, Change::Rename { .. }) || census.needs_name(&entry_named(dn.to_owned()));
+fn count_change(inference: &mut SchemaInference, dn: &str, change: &Change) {
+    let needs_name = matches!(change, Change::Rename { .. }) || inference.needs_name(&entry_named(dn.to_owned()));
     let mut count =
-        |entry: Entry, adds| entry.attributes.iter().for_each(|attribute| census.add_change(attribute, adds));
+        |entry: Entry, adds| entry.attributes.iter().for_each(|attribute| inference.add_change(attribute, adds));
     if needs_name {
         count(entry_named(dn.to_owned()), false);
     }
     match change {
         Change::Modify(modifications) => {
-            modifications.iter().for_each(|one| census.add_change(&one.attribute, one.verb == Verb::Add));
+            modifications.iter().for_each(|one| inference.add_change(&one.attribute, one.verb == Verb::Add));
         }
         Change::Rename { name, keeps_old_name, .. } => count(entry_named(name.clone()), *keeps_old_name),
         Change::Delete => {}

@@ -9,7 +9,7 @@ use rosterflow_input::{Location, file_source, has_extension, preview};
 
 use super::feed::{Feed, Naming};
 use super::options::Options;
-use crate::table::Wishes;
+use crate::table::TableOptions;
 
 const EXTENSIONS: &[&str] = &["ldif", "ldf"];
 
@@ -36,7 +36,7 @@ fn recognise(path: &Path, head: &[u8]) -> u8 {
 
 fn build(node: &Node, context: &Context) -> Result<Box<dyn Source>> {
     let Options { path, encoding, object_class, columns } = node.parse()?;
-    let wishes = Wishes { key: context.key.clone(), columns, object_classes: object_class.0 };
-    let feed = Feed { wishes, encoding, naming: Naming::Lines, findings: Vec::new(), shortfall: None };
-    Ok(file_source(Location::new(context, &path, EXTENSIONS), |listing| feed.survey(listing)))
+    let table_options = TableOptions { key: context.key.clone(), columns, object_classes: object_class.0 };
+    let feed = Feed { table_options, encoding, naming: Naming::Lines, findings: Vec::new(), shortfall: None };
+    Ok(file_source(Location::new(context, &path, EXTENSIONS), |listing| feed.detect_schema(listing)))
 }

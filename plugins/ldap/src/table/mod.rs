@@ -1,9 +1,9 @@
 //! From entries to rows.
 
 mod attributes;
-mod census;
 mod rows;
+mod schema_inference;
 mod syntax;
 
-pub(crate) use census::{Census, Plan, Wishes};
 pub(crate) use rows::{Extent, Rows};
+pub(crate) use schema_inference::{Plan, SchemaInference, TableOptions};

@@ -12,7 +12,7 @@ use rosterflow_core::Result;
 use rosterflow_core::stream::{Batch, Fault, Operation, Origin, Presence};
 use rosterflow_input::limits;
 
-use super::census::{ColumnPlan, Plan};
+use super::schema_inference::{ColumnPlan, Plan};
 use super::syntax::Cell;
 use crate::entry::{Attribute, Entry, Value};
 
@@ -61,7 +61,7 @@ impl<'a> Rows<'a> {
             let read = column.and_then(|column| match &column.attribute {
                 None => Some(Ok(vec![Cell::Text(entry.dn.clone())])),
                 Some(name) => {
-                    entry.get(name).map(|attribute| read(attribute, column, !self.plan.wishes.key.is_empty()))
+                    entry.get(name).map(|attribute| read(attribute, column, !self.plan.table_options.key.is_empty()))
                 }
             });
             if read.is_none() && extent != Extent::Whole {

@@ -5,18 +5,18 @@ use std::collections::HashMap;
 use rosterflow_core::plugin::{Action, Attempt, Change, Known, ReadRequest, Stored};
 use rosterflow_core::{Field, Fields, Value};
 
-/// The people in the surveys so far, by key.
+/// The people in the read requests so far, by key.
 #[derive(Default)]
-pub struct Memory(HashMap<String, Known>);
+pub struct KnownPeople(HashMap<String, Known>);
 
-impl Memory {
-    /// Takes in a survey. What an earlier one said of the same people is dropped.
-    pub fn update(&mut self, survey: ReadRequest<'_>) {
-        match survey.only {
+impl KnownPeople {
+    /// Takes in a read request. What an earlier one said of the same people is dropped.
+    pub fn update(&mut self, request: ReadRequest<'_>) {
+        match request.only {
             Some(only) => only.keys.iter().for_each(|key| drop(self.0.remove(key))),
             None => self.0.clear(),
         }
-        self.0.extend(survey.known.iter().map(|known| (known.key.clone(), known.clone())));
+        self.0.extend(request.known.iter().map(|known| (known.key.clone(), known.clone())));
     }
 
     pub fn everyone(&self) -> impl Iterator<Item = &Known> {
@@ -54,7 +54,7 @@ impl Memory {
         Attempt { id: change.id.clone().filter(|_| !is_new), ..Attempt::as_planned(index, change) }
     }
 
-    /// Notes a confirmed write, for the calls that come before the next survey.
+    /// Notes a confirmed write, for the calls that come before the next read.
     pub fn confirm(&mut self, key: &str, after: Option<&Stored>) {
         let Some(Stored { id, fields, .. }) = after.filter(|stored| !stored.identity.is_empty()) else {
             self.0.remove(key);

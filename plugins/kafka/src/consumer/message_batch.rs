@@ -6,7 +6,7 @@ use rdkafka::message::{BorrowedMessage, Message as _, OwnedHeaders};
 
 /// Some messages, in the order in which they were read.
 #[derive(Default)]
-pub(crate) struct Parcel {
+pub(crate) struct MessageBatch {
     buffer: Vec<u8>,
     entries: Vec<Entry>,
 }
@@ -20,7 +20,7 @@ struct Entry {
     headers: Option<OwnedHeaders>,
 }
 
-/// One message of a [`Parcel`].
+/// One message of a [`MessageBatch`].
 #[derive(Clone, Copy)]
 pub(crate) struct Raw<'a> {
     pub partition: i32,
@@ -46,7 +46,7 @@ impl<'a> Raw<'a> {
     }
 }
 
-impl Parcel {
+impl MessageBatch {
     pub fn push(&mut self, message: Raw<'_>) {
         let mut keep = |bytes: &[u8]| {
             self.buffer.extend_from_slice(bytes);

@@ -21,14 +21,14 @@ const LIST_SHARE: u64 = 10;
 
 /// What the pipeline says about rows and columns.
 #[derive(Clone, Default)]
-pub(crate) struct Wishes {
+pub(crate) struct TableOptions {
     /// Empty without a pipeline, where everything is shown as it is.
     pub key: String,
     pub columns: Columns,
     pub object_classes: Vec<String>,
 }
 
-impl Wishes {
+impl TableOptions {
     fn declared(&self, name: &str) -> Option<&ColumnSpec> {
         self.columns.iter().find(|(own, _)| normalize(own) == normalize(name)).map(|(_, spec)| spec)
     }
@@ -67,20 +67,20 @@ impl Tally {
 }
 
 /// Counts entries and their attributes.
-pub(crate) struct Census {
-    wishes: Wishes,
+pub(crate) struct SchemaInference {
+    table_options: TableOptions,
     people: Tally,
     /// Groups, folders and the like. They are the rows only where there are no people, as in a lookup of groups.
     others: Tally,
 }
 
-impl Census {
-    pub fn new(wishes: Wishes) -> Self {
-        Self { wishes, people: Tally::default(), others: Tally::default() }
+impl SchemaInference {
+    pub fn new(table_options: TableOptions) -> Self {
+        Self { table_options, people: Tally::default(), others: Tally::default() }
     }
 
     pub fn add(&mut self, entry: &Entry) {
-        let tally = if is_chosen(&self.wishes, entry) { &mut self.people } else { &mut self.others };
+        let tally = if is_chosen(&self.table_options, entry) { &mut self.people } else { &mut self.others };
         tally.entries += 1;
         entry.attributes.iter().for_each(|attribute| tally.add(attribute, false));
     }
@@ -93,7 +93,7 @@ impl Census {
 
     /// Whether what a changed entry's DN tells deserves columns: it is the key, or there are only changes so far.
     pub fn needs_name(&self, named: &Entry) -> bool {
-        let is_key = |attribute: &Attribute| normalize(&attribute.name) == normalize(&self.wishes.key);
+        let is_key = |attribute: &Attribute| normalize(&attribute.name) == normalize(&self.table_options.key);
         self.people.entries == 0 || named.attributes.iter().any(is_key)
     }
 
@@ -102,12 +102,12 @@ impl Census {
     }
 
     pub fn plan(self, findings: &mut Vec<Finding>) -> Plan {
-        let Self { wishes, people, others } = self;
-        let has_key = others.attributes.iter().any(|seen| normalize(&seen.name) == normalize(&wishes.key));
+        let Self { table_options, people, others } = self;
+        let has_key = others.attributes.iter().any(|seen| normalize(&seen.name) == normalize(&table_options.key));
         let takes_all = people.entries == 0
             && others.entries > 0
-            && wishes.object_classes.is_empty()
-            && (has_key || wishes.key == "dn");
+            && table_options.object_classes.is_empty()
+            && (has_key || table_options.key == "dn");
         if !takes_all && others.entries > 0 {
             let number = count(others.entries, "entry", "entries");
             findings
@@ -115,29 +115,31 @@ impl Census {
         }
         let tally = if takes_all { others } else { people };
         let mut columns = vec![ColumnPlan { name: "dn".into(), attribute: None, syntax: Syntax::Text, is_list: false }];
-        columns.extend(tally.attributes.iter().filter_map(|seen| column(seen, &wishes, findings)));
+        columns.extend(tally.attributes.iter().filter_map(|seen| column(seen, &table_options, findings)));
         for (name, from, syntax, count) in DERIVED {
             let is_free = !columns.iter().any(|column| column.name.eq_ignore_ascii_case(name));
-            if is_free && (tally.places.contains_key(&from.to_ascii_lowercase()) || wishes.declared(from).is_some()) {
+            if is_free
+                && (tally.places.contains_key(&from.to_ascii_lowercase()) || table_options.declared(from).is_some())
+            {
                 let attribute = Some(from.to_owned());
                 columns.push(ColumnPlan { name: name.into(), attribute, syntax, is_list: count == Count::Many });
             }
         }
         let found = Schema::new(columns.iter().map(ColumnPlan::field).collect::<Vec<_>>());
-        let schema = with_declared(&found, &wishes.columns, "entry", findings);
-        Plan { schema, rows: tally.entries, columns, wishes, takes_all }
+        let schema = with_declared(&found, &table_options.columns, "entry", findings);
+        Plan { schema, rows: tally.entries, columns, table_options, takes_all }
     }
 }
 
-fn is_chosen(wishes: &Wishes, entry: &Entry) -> bool {
-    match &wishes.object_classes[..] {
-        [] => wishes.key.is_empty() || !is_no_person(entry),
+fn is_chosen(table_options: &TableOptions, entry: &Entry) -> bool {
+    match &table_options.object_classes[..] {
+        [] => table_options.key.is_empty() || !is_no_person(entry),
         classes => entry.has_class(|class| classes.iter().any(|wanted| wanted.eq_ignore_ascii_case(class))),
     }
 }
 
-fn column(seen: &Seen, wishes: &Wishes, findings: &mut Vec<Finding>) -> Option<ColumnPlan> {
-    let (name, declared) = (&seen.name, wishes.declared(&seen.name));
+fn column(seen: &Seen, table_options: &TableOptions, findings: &mut Vec<Finding>) -> Option<ColumnPlan> {
+    let (name, declared) = (&seen.name, table_options.declared(&seen.name));
     if is_secret(name) && declared.is_none() {
         findings.push(Finding::note(format!("`{name}` is a secret, so it is left out unless `columns` lists it")));
         return None;
@@ -157,9 +159,9 @@ fn column(seen: &Seen, wishes: &Wishes, findings: &mut Vec<Finding>) -> Option<C
     let is_list = match (declared.filter(|spec| spec.list || spec.kind.is_some()), count) {
         (Some(spec), _) => spec.list,
         (None, Some(Count::Many)) => true,
-        _ if wishes.key.is_empty() => seen.with_several > 0,
+        _ if table_options.key.is_empty() => seen.with_several > 0,
         (None, Some(Count::One)) => false,
-        _ if normalize(name) == normalize(&wishes.key) || seen.with_several * LIST_SHARE < seen.entries => false,
+        _ if normalize(name) == normalize(&table_options.key) || seen.with_several * LIST_SHARE < seen.entries => false,
         (None, None) => {
             findings.push(Finding::note(format!(
                 "`{name}` is a list because entries have several values; to keep it one, give it the type `list of text` under `columns`"
@@ -192,33 +194,33 @@ pub(crate) struct Plan {
     pub rows: u64,
     /// The schema's columns, but for those that are only declared.
     pub(super) columns: Vec<ColumnPlan>,
-    pub(super) wishes: Wishes,
+    pub(super) table_options: TableOptions,
     takes_all: bool,
 }
 
 impl Plan {
     pub fn takes(&self, entry: &Entry) -> bool {
-        self.takes_all || is_chosen(&self.wishes, entry)
+        self.takes_all || is_chosen(&self.table_options, entry)
     }
 
     /// Whether `columns:` lists the key, so that the pipeline can be checked even against a file with no entries.
     pub fn declares_key(&self) -> bool {
-        self.wishes.declared(&self.wishes.key).is_some()
+        self.table_options.declared(&self.table_options.key).is_some()
     }
 
     /// Whether the entry gives the pipeline's key. Without a pipeline its DN is enough.
     pub fn has_key(&self, entry: &Entry) -> bool {
-        ["", "dn"].contains(&normalize(&self.wishes.key).as_str()) || self.key_of(entry).is_some()
+        ["", "dn"].contains(&normalize(&self.table_options.key).as_str()) || self.key_of(entry).is_some()
     }
 
     /// Whether both give a key, and not the same one.
     pub fn key_differs(&self, before: &Entry, after: &Entry) -> bool {
-        let is_renamed = normalize(&self.wishes.key) == "dn" && before.dn != after.dn;
+        let is_renamed = normalize(&self.table_options.key) == "dn" && before.dn != after.dn;
         is_renamed || self.key_of(before).zip(self.key_of(after)).is_some_and(|(before, after)| before != after)
     }
 
     fn key_of<'a>(&self, entry: &'a Entry) -> Option<&'a [Value]> {
-        let key = entry.attributes.iter().find(|own| normalize(&own.name) == normalize(&self.wishes.key))?;
+        let key = entry.attributes.iter().find(|own| normalize(&own.name) == normalize(&self.table_options.key))?;
         Some(&key.values[..]).filter(|values| !values.is_empty())
     }
 }

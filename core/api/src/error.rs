@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::config::Problem;
+use crate::config::{Problem, ProblemKind};
 
 /// The result of anything in rosterflow that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -27,11 +27,22 @@ pub struct Error {
     field: Option<String>,
     retry_after: Option<Duration>,
     problems: Vec<Problem>,
+    /// One for each of `problems`. Plugins build a `Problem` from its fields, so it cannot gain one.
+    problem_kinds: Box<[ProblemKind]>,
+    is_interruption: bool,
 }
 
 impl Error {
     fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, message, field: None, retry_after: None, problems: Vec::new() }
+        Self {
+            kind,
+            message,
+            field: None,
+            retry_after: None,
+            problems: Vec::new(),
+            problem_kinds: Box::default(),
+            is_interruption: false,
+        }
     }
 
     /// A failure that may pass.
@@ -48,6 +59,18 @@ impl Error {
     /// A failure that ends the work.
     pub fn stop(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Stop, message.into())
+    }
+
+    /// The end of work that was told to stop. Its kind is [`ErrorKind::Stop`].
+    pub fn interruption(message: impl Into<String>) -> Self {
+        Self { is_interruption: true, ..Self::stop(message) }
+    }
+
+    /// Mistakes in the pipeline file, in the order given.
+    pub fn from_problems(problems: impl IntoIterator<Item = (Problem, ProblemKind)>) -> Self {
+        let (problems, kinds): (Vec<_>, Vec<_>) = problems.into_iter().unzip();
+        let message = problems.iter().map(Problem::to_string).collect::<Vec<_>>().join("\n");
+        Self { problems, problem_kinds: kinds.into(), ..Self::stop(message) }
     }
 
     /// A mistake in the pipeline file that has no position. The program exits with code 2.
@@ -88,12 +111,32 @@ impl Error {
     pub fn problems(&self) -> &[Problem] {
         &self.problems
     }
+
+    /// Each of the [`problems`](Self::problems), with what it is about.
+    pub fn problems_with_kinds(&self) -> impl Iterator<Item = (&Problem, &ProblemKind)> {
+        self.problems.iter().zip(&self.problem_kinds)
+    }
+
+    /// The column of each problem that is a [`ProblemKind::MissingColumn`].
+    pub fn missing_columns(&self) -> impl Iterator<Item = &str> {
+        self.problem_kinds.iter().filter_map(|kind| match kind {
+            ProblemKind::MissingColumn(name) => Some(name.as_str()),
+            _ => None,
+        })
+    }
+
+    /// Whether the work ended because it was told to. [`within`](Self::within) keeps this.
+    pub fn is_interruption(&self) -> bool {
+        self.is_interruption
+    }
 }
 
 impl From<Vec<Problem>> for Error {
     fn from(problems: Vec<Problem>) -> Self {
-        let message = problems.iter().map(Problem::to_string).collect::<Vec<_>>().join("\n");
-        Self { problems, ..Self::stop(message) }
+        Self::from_problems(problems.into_iter().map(|problem| {
+            let kind = ProblemKind::unstated(&problem.message);
+            (problem, kind)
+        }))
     }
 }
 
@@ -106,5 +149,45 @@ impl From<Problem> for Error {
 impl From<arrow::error::ArrowError> for Error {
     fn from(error: arrow::error::ArrowError) -> Self {
         Self::stop(format!("a batch of rows could not be processed: {error}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::{Position, Problems};
+
+    fn line(line: usize) -> Option<Position> {
+        Some(Position { line, column: 1 })
+    }
+
+    #[test]
+    fn an_interruption_is_known_by_how_it_was_made_and_not_by_its_words() {
+        let error = Error::interruption("stopped").within("doors");
+        assert!(error.is_interruption());
+        assert_eq!((error.kind(), error.message()), (ErrorKind::Stop, "doors: stopped"));
+        assert!(!Error::stop(error.message()).is_interruption());
+    }
+
+    #[test]
+    fn kinds_stay_with_their_problems_through_gathering_sorting_and_merging() {
+        let missing = ProblemKind::MissingColumn("site".into());
+        let mut inner = Problems::default();
+        inner.add_with_kind(line(3), missing.clone(), "any words");
+        inner.add_with_kind(line(2), ProblemKind::Unresolved, "other words");
+        let mut outer = Problems::default();
+        outer.add(line(3), "any words");
+        outer.keep(inner.finish());
+        outer.add(line(1), "unknown key");
+        let error = outer.finish().unwrap_err();
+        let kinds: Vec<_> = error.problems_with_kinds().map(|(problem, kind)| (problem.position, kind)).collect();
+        assert_eq!(kinds, [(line(1), &ProblemKind::Other), (line(2), &ProblemKind::Unresolved), (line(3), &missing)]);
+        assert_eq!(error.missing_columns().collect::<Vec<_>>(), ["site"]);
+    }
+
+    #[test]
+    fn a_plugin_that_only_passes_on_the_message_still_reports_a_missing_column() {
+        let message = crate::names::find_column(&arrow::datatypes::Schema::empty(), "site").unwrap_err();
+        assert_eq!(Error::config(message).missing_columns().collect::<Vec<_>>(), ["site"]);
     }
 }

@@ -2,6 +2,8 @@
 
 use arrow::datatypes::Schema;
 
+use crate::config::{Located, ProblemKind};
+
 const NO_COLUMN: &str = "there is no column `";
 
 /// The form in which column names are compared: `First Name`, `first-name` and `first_name` are one name.
@@ -12,6 +14,16 @@ pub fn normalize(name: &str) -> String {
 
 /// Finds a column by its exact name, or else by its normal form. The error is a message for the user.
 pub fn find_column(schema: &Schema, name: &str) -> Result<usize, String> {
+    match_column(schema, name).map_err(|(_, message)| message)
+}
+
+/// [`find_column`] for a name in the pipeline file. The error is a config error at that name.
+pub fn require_column(schema: &Schema, name: &Located<String>) -> crate::Result<usize> {
+    match_column(schema, &name.value).map_err(|(kind, message)| name.error_with_kind(kind, message))
+}
+
+/// [`find_column`] with the kind of the mistake, for a caller that adds to the message.
+pub fn match_column(schema: &Schema, name: &str) -> Result<usize, (ProblemKind, String)> {
     let names: Vec<&str> = schema.fields().iter().map(|field| field.name().as_str()).collect();
     if let Some(index) = names.iter().position(|column| *column == name) {
         return Ok(index);
@@ -20,15 +32,22 @@ pub fn find_column(schema: &Schema, name: &str) -> Result<usize, String> {
     let alike: Vec<usize> = (0..names.len()).filter(|&index| normalize(names[index]) == wanted).collect();
     match alike[..] {
         [index] => Ok(index),
-        [] => Err(format!("{NO_COLUMN}{name}`{}", suggestion(name, names))),
-        [first, second, ..] => Err(format!(
-            "`{name}` could be column \"{}\" or \"{}\"; write the exact name in double quotes",
-            names[first], names[second]
+        [] => {
+            Err((ProblemKind::MissingColumn(name.to_owned()), format!("{NO_COLUMN}{name}`{}", suggestion(name, names))))
+        }
+        [first, second, ..] => Err((
+            ProblemKind::Other,
+            format!(
+                "`{name}` could be column \"{}\" or \"{}\"; write the exact name in double quotes",
+                names[first], names[second]
+            ),
         )),
     }
 }
 
 /// The name in a message that [`find_column`] gave for a column that does not exist.
+///
+/// Given an error, use [`Error::missing_columns`](crate::Error::missing_columns).
 pub fn missing_column(message: &str) -> Option<&str> {
     Some(message.split_once(NO_COLUMN)?.1.split_once('`')?.0)
 }
@@ -79,6 +98,15 @@ mod tests {
         let schema = schema(&["First Name", "FIRST_NAME"]);
         assert!(find_column(&schema, "first_name").unwrap_err().contains("exact name"));
         assert_eq!(find_column(&schema, "FIRST_NAME"), Ok(1));
+    }
+
+    #[test]
+    fn only_a_column_that_is_not_there_is_missing_and_its_name_is_kept_whole() {
+        let schema = schema(&["First Name", "FIRST_NAME"]);
+        let error = |name: &str| require_column(&schema, &name.into()).unwrap_err();
+        assert_eq!(error("a`b").missing_columns().collect::<Vec<_>>(), ["a`b"]);
+        assert_eq!(error("first_name").missing_columns().count(), 0);
+        assert_eq!(missing_column(error("site").message()), Some("site"));
     }
 
     #[test]

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use console::{measure_text_width, style};
-use rosterflow_core::config::{Position, Problem};
+use rosterflow_core::config::{Position, Problem, ProblemKind};
 use rosterflow_core::text::printable;
 use rosterflow_core::{Error, Result};
 
-use super::{redact, repair};
+use super::redact;
 
 /// A pipeline file as it was written.
 pub struct Listing {
@@ -45,7 +45,7 @@ impl Listing {
     }
 
     /// The lines that follow a problem's message: its place, its line of the file and a caret.
-    pub fn excerpt(&self, problem: &Problem) -> String {
+    pub fn excerpt(&self, problem: &Problem, kind: &ProblemKind) -> String {
         let frame = |text: String| style(text).for_stderr().blue().bold();
         let place = printable(&self.place(problem)).into_owned();
         let lines: Vec<&str> = self.text.lines().collect();
@@ -53,7 +53,8 @@ impl Listing {
             return format!("{} {place}\n", frame(" -->".into()));
         };
         // The value of a key that nobody knows could be anything, a password included.
-        let is_strange = repair::is_unknown_key(problem) && repair::meant(problem).is_none_or(redact::names_a_secret);
+        let is_strange =
+            matches!(kind, ProblemKind::UnknownKey { meant } if meant.as_deref().is_none_or(redact::names_a_secret));
         let shown = redact::line(&lines, line - 1, is_strange.then(|| column.saturating_sub(1))).replace('\t', " ");
         let before: String = shown.chars().take(column.saturating_sub(1)).collect();
         let word = shown[before.len()..].split([' ', ',']).next().unwrap_or_default().trim_end_matches(':');

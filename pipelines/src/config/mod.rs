@@ -12,7 +12,7 @@ mod sites;
 
 use std::path::{Path, PathBuf};
 
-use rosterflow_core::config::{Content, Located, Node, Position, Problems};
+use rosterflow_core::config::{Content, Located, Node, Position, ProblemKind, Problems};
 use rosterflow_core::{Error, Result};
 use sha2::{Digest, Sha256};
 
@@ -52,7 +52,12 @@ impl PipelineFile {
         let keys = repair::parse_leniently(&root, &mut problems).unwrap_or_default();
         for required in ["name", "key", "source", "sinks"] {
             if root.get(required).is_none_or(|node| matches!(node.content, Content::Null)) {
-                problems.add(root.get(required).and_then(|node| node.position), format!("`{required}` is missing"));
+                let position = root.get(required).and_then(|node| node.position);
+                problems.add_with_kind(
+                    position,
+                    ProblemKind::MissingKey(required.into()),
+                    format!("`{required}` is missing"),
+                );
             }
         }
         Ok(Self { folder, root, keys, unset, mistakes: problems.finish() })

@@ -3,7 +3,7 @@
 //! A reader stops at the first wrong value. Here the entry at fault is left out, or given the name that was
 //! probably meant, and the reader tries again. What it then makes serves for further checks, never for a run.
 
-use rosterflow_core::config::{Content, Node, Problem, Problems};
+use rosterflow_core::config::{Content, Node, Problem, ProblemKind, Problems};
 use rosterflow_core::{Error, Result};
 use serde::de::DeserializeOwned;
 
@@ -21,18 +21,16 @@ pub fn build_leniently<T>(node: &Node, problems: &mut Problems, build: impl Fn(&
     let mut node = node.clone();
     let mut left_out: Vec<String> = Vec::new();
     loop {
-        let found = match error.problems() {
-            [] => vec![Problem::new(None, error.message())],
-            found => found.to_vec(),
-        };
-        let is_our_doing = |problem: &&Problem| {
-            left_out.iter().any(|key| problem.message.contains(&format!("`{key}`")) && !is_unknown_key(problem))
-        };
-        let news: Vec<&Problem> = found.iter().filter(|problem| !is_our_doing(problem)).collect();
+        if error.problems().is_empty() {
+            error = Error::config(error.message());
+        }
+        let is_our_doing = |problem, kind| left_out.iter().any(|key| follows_from_leaving_out(key, problem, kind));
+        let news: Vec<_> =
+            error.problems_with_kinds().filter(|&(problem, kind)| !is_our_doing(problem, kind)).collect();
         let mut repaired = false;
-        for problem in news {
-            problems.add(problem.position.or(node.position), &problem.message);
-            repaired |= repair(&mut node, problem, &mut left_out);
+        for (problem, kind) in news {
+            problems.add_with_kind(problem.position.or(node.position), kind.clone(), &problem.message);
+            repaired |= repair(&mut node, problem, kind, &mut left_out);
         }
         if !repaired {
             return None;
@@ -47,48 +45,46 @@ pub fn build_leniently<T>(node: &Node, problems: &mut Problems, build: impl Fn(&
 /// Fails with the problems, less those that only follow from another.
 pub fn without_echoes(problems: Problems) -> Result<()> {
     let Err(error) = problems.finish() else { return Ok(()) };
-    let all = error.problems();
-    let echoes = |problem: &Problem, cause: &Problem| {
-        let misspelt = meant(cause).is_some_and(|key| problem.message == format!("`{key}` is missing"));
-        let unset = cause.position == problem.position && is_unset(cause) && !is_unset(problem);
-        misspelt || unset
+    let is_echo = |problem: &Problem, kind: &ProblemKind| {
+        error.problems_with_kinds().any(|(cause, cause_kind)| match (cause_kind, kind) {
+            (ProblemKind::UnknownKey { meant: Some(meant) }, ProblemKind::MissingKey(key)) => meant == key,
+            (ProblemKind::Unresolved, _) => cause.position == problem.position && *kind != ProblemKind::Unresolved,
+            _ => false,
+        })
     };
-    let kept = all.iter().filter(|problem| !all.iter().any(|cause| echoes(problem, cause)));
-    Err(Error::from(kept.cloned().collect::<Vec<_>>()))
+    let kept = error.problems_with_kinds().filter(|(problem, kind)| !is_echo(problem, kind));
+    Err(Error::from_problems(kept.map(|(problem, kind)| (problem.clone(), kind.clone()))))
 }
 
-pub fn is_unknown_key(problem: &Problem) -> bool {
-    problem.message.contains("unknown key")
-}
-
-fn is_unset(problem: &Problem) -> bool {
-    problem.message.starts_with("the environment variable") || problem.message.starts_with("cannot read the file")
-}
-
-/// The name that a message suggests.
-pub fn meant(problem: &Problem) -> Option<&str> {
-    problem.message.rsplit_once("did you mean `")?.1.strip_suffix("`?")
+fn follows_from_leaving_out(key: &str, problem: &Problem, kind: &ProblemKind) -> bool {
+    match kind {
+        ProblemKind::MissingKey(missing) => missing == key,
+        ProblemKind::UnknownKey { .. } => false,
+        // A plugin's own rule, such as "give either `a` or `b`", names its options only by quoting them.
+        _ => problem.message.contains(&format!("`{key}`")),
+    }
 }
 
 /// Renames or removes the entry that a problem points at. Returns whether there was one.
-fn repair(node: &mut Node, problem: &Problem, left_out: &mut Vec<String>) -> bool {
+fn repair(node: &mut Node, problem: &Problem, kind: &ProblemKind, left_out: &mut Vec<String>) -> bool {
     if problem.position.is_none() {
         return false;
     }
     let entries = match &mut node.content {
         Content::Map(entries) => entries,
-        Content::List(items) => return items.iter_mut().any(|item| repair(item, problem, left_out)),
+        Content::List(items) => return items.iter_mut().any(|item| repair(item, problem, kind, left_out)),
         _ => return false,
     };
-    let misnamed = entries.iter().position(|(key, _)| key.position == problem.position && is_unknown_key(problem));
-    if let Some(index) = misnamed {
-        match meant(problem).filter(|name| entries.iter().all(|(key, _)| key.value != *name)) {
+    if let ProblemKind::UnknownKey { meant } = kind
+        && let Some(index) = entries.iter().position(|(key, _)| key.position == problem.position)
+    {
+        match meant.as_deref().filter(|name| entries.iter().all(|(key, _)| key.value != *name)) {
             Some(name) => entries[index].0.value = name.to_owned(),
             None => drop(entries.remove(index)),
         }
         return true;
     }
-    if entries.iter_mut().any(|(_, value)| repair(value, problem, left_out)) {
+    if entries.iter_mut().any(|(_, value)| repair(value, problem, kind, left_out)) {
         return true;
     }
     let wrong = entries.iter().position(|(_, value)| value.position == problem.position);
@@ -116,7 +112,8 @@ pub fn correct_shared_keys(node: &mut Node, shared: &[&str], own: &schemars::Sch
         if let Some(near) =
             near.filter(|near| is_slip(near) && shared.contains(near) && !present.iter().any(|key| key == near))
         {
-            problems.add(key.position, format!("unknown key `{}`; did you mean `{near}`?", key.value));
+            let kind = ProblemKind::UnknownKey { meant: Some(near.to_owned()) };
+            problems.add_with_kind(key.position, kind, format!("unknown key `{}`; did you mean `{near}`?", key.value));
             key.value = near.to_owned();
         }
     }
@@ -145,6 +142,22 @@ mod tests {
              line 2, column 7: expected a whole number\n\
              line 3, column 8: expected a whole number"
         );
+    }
+
+    #[test]
+    fn echoes_are_known_by_their_kinds_whatever_their_words() {
+        let line = |line| Some(rosterflow_core::config::Position { line, column: 1 });
+        let mut problems = Problems::default();
+        problems.add_with_kind(line(1), ProblemKind::UnknownKey { meant: Some("port".into()) }, "slip");
+        problems.add_with_kind(line(2), ProblemKind::MissingKey("port".into()), "echo of the slip");
+        problems.add_with_kind(line(2), ProblemKind::MissingKey("host".into()), "no host");
+        problems.add_with_kind(line(3), ProblemKind::Unresolved, "unset");
+        problems.add(line(3), "echo of the variable");
+        problems.add(line(4), "the environment variable is only mentioned");
+        problems.add(line(4), "wrong");
+        let error = without_echoes(problems).unwrap_err();
+        let kept: Vec<_> = error.problems().iter().map(|problem| &problem.message).collect();
+        assert_eq!(kept, ["slip", "no host", "unset", "the environment variable is only mentioned", "wrong"]);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rosterflow_core::config::{Content, Located, Node, Problems};
+use rosterflow_core::config::{Content, Located, Node, ProblemKind, Problems};
 use rosterflow_core::plugin::{Context, Destination, Feed, Leavers, Sink, SinkContext, SinkPlugin};
 use rosterflow_core::{Error, Result};
 use rosterflow_engine::mapping::mapped_names;
@@ -123,11 +123,14 @@ impl Sinks<'_> {
                 endpoints.push((endpoint, name.value.clone()));
             }
             built.push(self.build_site(plugin, Some(name.value.clone()), options, context, &mut own));
-            for problem in repair::without_echoes(own).err().iter().flat_map(Error::problems) {
-                match problem.position == name.position {
-                    true => mistakes.add(problem.position, format!("site `{}`: {}", name.value, problem.message)),
-                    false => mistakes.add(problem.position, &problem.message),
+            for (problem, kind) in repair::without_echoes(own).err().iter().flat_map(Error::problems_with_kinds) {
+                if problem.position != name.position {
+                    mistakes.add_with_kind(problem.position, kind.clone(), &problem.message);
+                    continue;
                 }
+                // A key that this site lacks must not be taken for the echo of a slip at another.
+                let kind = if matches!(kind, ProblemKind::MissingKey(_)) { ProblemKind::Other } else { kind.clone() };
+                mistakes.add_with_kind(problem.position, kind, format!("site `{}`: {}", name.value, problem.message));
             }
         }
         built

@@ -92,12 +92,12 @@ impl Ui {
                 problems => problems.iter().for_each(|problem| self.error(&problem.to_string())),
             };
         };
-        for problem in error.problems() {
+        for (problem, kind) in error.problems_with_kinds() {
             if self.logs_json() {
                 self.error(&format!("{}: {}", listing.place(problem), problem.message));
             } else {
                 self.error(&problem.message);
-                self.write_aside(&(listing.excerpt(problem) + "\n"));
+                self.write_aside(&(listing.excerpt(problem, kind) + "\n"));
             }
         }
         if !self.logs_json() {

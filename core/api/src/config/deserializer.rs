@@ -2,24 +2,39 @@
 //!
 //! No message repeats a value, because any value may have come from a secret.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 
 use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer};
 use serde::de::{self, DeserializeOwned, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::{Content, Located, Node, Position, Problems};
-use crate::names::suggestion;
+use super::{Content, Located, Node, Position, ProblemKind, Problems};
+use crate::Error;
+use crate::names::{nearest, suggestion};
 
 /// Asking for a newtype of this name yields the node itself, as JSON: serde has no other way to pass a position.
 const RAW_NODE: &str = "$rosterflow::Node";
 
 pub(super) fn read<T: DeserializeOwned>(node: &Node, problems: &mut Problems) -> Option<T> {
     let problems = RefCell::new(problems);
-    let report = |position, message| problems.borrow_mut().add(position, message);
+    let report = |Mistake { position, kind, message }| problems.borrow_mut().add_with_kind(position, kind, message);
     let parsed = T::deserialize(Reader { node, report: &report });
-    parsed.map_err(|mistake| report(mistake.position.or(node.position), mistake.message)).ok()
+    parsed.map_err(|mistake| report(Mistake { position: mistake.position.or(node.position), ..mistake })).ok()
+}
+
+thread_local! {
+    /// Set only during [`nested_error`]: serde's `custom` takes nothing but text, so the kind goes beside it.
+    static NESTED_KIND: Cell<Option<ProblemKind>> = const { Cell::new(None) };
+}
+
+/// The first problem of a value that was read as a node of its own, as an error of the reader around it.
+pub(crate) fn nested_error<E: de::Error>(error: Error) -> E {
+    let Some((first, kind)) = error.problems_with_kinds().next() else { return E::custom(error.message()) };
+    NESTED_KIND.set(Some(kind.clone()));
+    let nested = E::custom(&first.message);
+    NESTED_KIND.set(None);
+    nested
 }
 
 pub(super) fn raw_node<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Node, D::Error> {
@@ -51,12 +66,13 @@ pub(super) fn raw_node<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Nod
 #[error("{message}")]
 struct Mistake {
     position: Option<Position>,
+    kind: ProblemKind,
     message: String,
 }
 
 impl de::Error for Mistake {
     fn custom<T: fmt::Display>(message: T) -> Self {
-        Self { position: None, message: message.to_string() }
+        Self { position: None, kind: NESTED_KIND.take().unwrap_or(ProblemKind::Other), message: message.to_string() }
     }
 
     fn invalid_type(_: de::Unexpected<'_>, expected: &dyn de::Expected) -> Self {
@@ -68,7 +84,7 @@ impl de::Error for Mistake {
     }
 
     fn missing_field(field: &'static str) -> Self {
-        Self::custom(format!("`{field}` is missing"))
+        Self { kind: ProblemKind::MissingKey(field.to_owned()), ..Self::custom(format!("`{field}` is missing")) }
     }
 
     fn unknown_variant(variant: &str, expected: &'static [&'static str]) -> Self {
@@ -79,7 +95,7 @@ impl de::Error for Mistake {
 #[derive(Clone, Copy)]
 struct Reader<'a> {
     node: &'a Node,
-    report: &'a dyn Fn(Option<Position>, String),
+    report: &'a dyn Fn(Mistake),
 }
 
 impl<'a> Reader<'a> {
@@ -92,7 +108,7 @@ impl<'a> Reader<'a> {
     }
 
     fn expected(self, what: &str) -> Mistake {
-        Mistake { position: self.node.position, message: format!("expected {what}") }
+        Mistake { position: self.node.position, kind: ProblemKind::Other, message: format!("expected {what}") }
     }
 
     fn scalar<T: std::str::FromStr>(self, what: &str) -> Result<T, Mistake> {
@@ -218,7 +234,9 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         let (known, unknown): (Vec<_>, Vec<_>) =
             self.entries()?.iter().partition(|(key, _)| fields.contains(&&*key.value));
         for (Located { value: key, position }, _) in unknown {
-            (self.report)(*position, format!("unknown key `{key}`{}", suggestion(key, fields.iter().copied())));
+            let kind = ProblemKind::UnknownKey { meant: nearest(key, fields.iter().copied()).map(str::to_owned) };
+            let message = format!("unknown key `{key}`{}", suggestion(key, fields.iter().copied()));
+            (self.report)(Mistake { position: *position, kind, message });
         }
         let entries = known.into_iter().map(|(key, node)| (key.value.as_str(), self.child(node)));
         self.locate(visitor.visit_map(Entries { entries, value: None }))

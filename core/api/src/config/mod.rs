@@ -9,6 +9,7 @@ mod problem;
 mod types;
 mod yaml;
 
+pub(crate) use deserializer::nested_error;
 pub use node::{Content, Node};
-pub use problem::{Position, Problem, Problems};
+pub use problem::{Position, Problem, ProblemKind, Problems};
 pub use types::{ByteSize, Interval, Located, OneOrMany, Secret, Sql};

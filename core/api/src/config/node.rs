@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Located, Position, Problem, Problems, deserializer, yaml};
+use super::{Located, Position, Problem, ProblemKind, Problems, deserializer, yaml};
 use crate::{Error, Result};
 
 /// A YAML value and where it stands. It may hold secrets, so `Debug` shows only the position.
@@ -83,7 +83,7 @@ impl Node {
             Content::Null => {}
             Content::Scalar { text, .. } => match expand(text, folder, variable) {
                 Ok(expanded) => *text = expanded,
-                Err(message) => problems.add(self.position, message),
+                Err((kind, message)) => problems.add_with_kind(self.position, kind, message),
             },
             Content::List(items) => items.iter_mut().for_each(|item| item.substitute(folder, variable, problems)),
             Content::Map(entries) => {
@@ -93,7 +93,13 @@ impl Node {
     }
 }
 
-fn expand(text: &str, folder: &Path, variable: &dyn Fn(&str) -> Option<String>) -> Result<String, String> {
+fn expand(
+    text: &str,
+    folder: &Path,
+    variable: &dyn Fn(&str) -> Option<String>,
+) -> Result<String, (ProblemKind, String)> {
+    let unclosed = || (ProblemKind::Other, "`${` has no closing `}`; write `$${` for the text itself".to_owned());
+    let unresolved = |message| (ProblemKind::Unresolved, message);
     let mut expanded = String::new();
     let mut rest = text;
     while let Some((before, after)) = rest.split_once("${") {
@@ -103,13 +109,15 @@ fn expand(text: &str, folder: &Path, variable: &dyn Fn(&str) -> Option<String>) 
             rest = after;
             continue;
         }
-        let (name, tail) = after.split_once('}').ok_or("`${` has no closing `}`; write `$${` for the text itself")?;
+        let (name, tail) = after.split_once('}').ok_or_else(unclosed)?;
         expanded.push_str(&match name.strip_prefix("file:") {
             Some(path) => std::fs::read_to_string(folder.join(path))
-                .map_err(|error| format!("cannot read the file `{path}`: {error}"))?
+                .map_err(|error| unresolved(format!("cannot read the file `{path}`: {error}")))?
                 .trim_end_matches(['\r', '\n'])
                 .to_owned(),
-            None => variable(name).ok_or_else(|| format!("the environment variable `{name}` is not set"))?,
+            None => {
+                variable(name).ok_or_else(|| unresolved(format!("the environment variable `{name}` is not set")))?
+            }
         });
         rest = tail;
     }
@@ -196,5 +204,32 @@ mod tests {
     fn a_wrong_value_is_not_repeated_since_it_may_be_a_secret() {
         let error = load("password: x\nport: hunter2").unwrap_err();
         assert_eq!(error.message(), "line 2, column 7: expected a whole number");
+    }
+
+    fn kinds(error: Error) -> Vec<ProblemKind> {
+        error.problems_with_kinds().map(|(_, kind)| kind.clone()).collect()
+    }
+
+    #[test]
+    fn a_mistake_has_its_kind() {
+        let unknown = |meant: Option<&str>| ProblemKind::UnknownKey { meant: meant.map(str::to_owned) };
+        for (text, kind) in [
+            ("password: x\nport: 1\nfiltre: a", unknown(Some("filter"))),
+            ("password: x\nport: 1\nzzz: a", unknown(None)),
+            ("port: 1", ProblemKind::MissingKey("password".into())),
+            ("password: ${UNSET}\nport: 1", ProblemKind::Unresolved),
+            ("password: ${file:no-such-file}\nport: 1", ProblemKind::Unresolved),
+            ("password: ${UNSET\nport: 1", ProblemKind::Other),
+            ("password: x\nport: many", ProblemKind::Other),
+        ] {
+            assert_eq!(kinds(load(text).unwrap_err()), [kind], "{text}");
+        }
+    }
+
+    #[test]
+    fn a_mistake_inside_a_value_that_reads_itself_keeps_its_kind() {
+        let read = |text| Node::from_yaml(text).unwrap().parse::<OneOrMany<crate::convert::ColumnSpec>>().unwrap_err();
+        assert_eq!(kinds(read("- formt: x")), [ProblemKind::UnknownKey { meant: Some("format".into()) }]);
+        assert_eq!(kinds(read("- dat")), [ProblemKind::Other]);
     }
 }

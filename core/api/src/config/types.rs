@@ -8,7 +8,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Content, Node, Position, Problem};
+use super::{Content, Node, Position, Problem, ProblemKind, nested_error};
 use crate::Error;
 
 /// A single value that remembers its position, for mistakes that only show later.
@@ -26,6 +26,11 @@ impl<T> Located<T> {
     pub fn error(&self, message: impl Into<String>) -> Error {
         Problem::new(self.position, message).into()
     }
+
+    /// Like [`error`](Self::error), for a problem that other code must be able to recognise.
+    pub fn error_with_kind(&self, kind: ProblemKind, message: impl Into<String>) -> Error {
+        Error::from_problems([(Problem::new(self.position, message), kind)])
+    }
 }
 
 impl From<&str> for Located<String> {
@@ -35,7 +40,7 @@ impl From<&str> for Located<String> {
 }
 
 fn parse_nested<T: DeserializeOwned, E: serde::de::Error>(node: &Node) -> Result<T, E> {
-    node.parse().map_err(|error| E::custom(error.problems().first().map_or(error.message(), |first| &first.message)))
+    node.parse().map_err(nested_error)
 }
 
 impl<'de, T: DeserializeOwned> Deserialize<'de> for Located<T> {

@@ -5,12 +5,11 @@ use std::collections::BTreeMap;
 
 use arrow::datatypes::DataType;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
-use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 
 use super::{DECIMAL, list_of};
 use crate::Result;
-use crate::config::{Content, Node, OneOrMany};
+use crate::config::{Content, Node, OneOrMany, nested_error};
 use crate::names::suggestion;
 
 /// Types for a source's columns, by name.
@@ -123,8 +122,7 @@ fn read_type(node: &Node) -> Result<(ColumnType, bool)> {
 
 impl<'de> Deserialize<'de> for ColumnSpec {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::read(&Node::deserialize(deserializer)?)
-            .map_err(|error| D::Error::custom(error.problems().first().map_or(error.message(), |first| &first.message)))
+        Self::read(&Node::deserialize(deserializer)?).map_err(nested_error)
     }
 }
 

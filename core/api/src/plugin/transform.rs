@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use super::{Dialect, Expression, Feed};
 use crate::Result;
 use crate::config::{Located, Sql};
-use crate::names::find_column;
+use crate::names::require_column;
 use crate::stream::Batch;
 
 /// A transform as configured, before it has met the feed's columns.
@@ -77,7 +77,7 @@ impl Scope {
 
     /// The index of a column that the pipeline file names.
     pub fn column(&self, name: &Located<String>) -> Result<usize> {
-        find_column(&self.schema, &name.value).inspect(|&index| self.note(index)).map_err(|message| name.error(message))
+        require_column(&self.schema, name).inspect(|&index| self.note(index))
     }
 
     /// Declares that the stage needs every column.

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Schema, SchemaRef};
 use rosterflow_core::Result;
-use rosterflow_core::config::Problems;
+use rosterflow_core::config::{ProblemKind, Problems};
 use rosterflow_core::plugin::Finding;
 use serde::Serialize;
 
-use crate::dataflow::{BoundPipeline, PipelineSpec, find_columns, is_missing_column};
+use crate::dataflow::{BoundPipeline, PipelineSpec, find_columns};
 use crate::run::Run;
 use crate::run::sinks::Sinks;
 use crate::{Pipeline, RunKind, RunOptions, Store};
@@ -76,8 +76,10 @@ pub async fn check(pipeline: Pipeline, online: Option<&Store>) -> Result<Checked
 async fn check_without_columns(spec: &PipelineSpec) -> Result<()> {
     let Err(error) = BoundPipeline::bind(spec, Arc::new(Schema::empty())).await else { return Ok(()) };
     let mut problems = Problems::default();
-    for problem in error.problems().iter().filter(|problem| !is_missing_column(problem)) {
-        problems.add(problem.position, &problem.message);
+    for (problem, kind) in
+        error.problems_with_kinds().filter(|(_, kind)| !matches!(kind, ProblemKind::MissingColumn(_)))
+    {
+        problems.add_with_kind(problem.position, kind.clone(), &problem.message);
     }
     if error.problems().is_empty() { Err(error) } else { problems.finish() }
 }

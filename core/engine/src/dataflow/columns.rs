@@ -1,9 +1,9 @@
 //! Finding a source's columns. A stream's are only sampled, so one that the pipeline names may be yet to come.
 
 use arrow::datatypes::SchemaRef;
-use rosterflow_core::config::Problem;
+use rosterflow_core::config::ProblemKind;
 use rosterflow_core::plugin::{Feed, Severity, Source};
-use rosterflow_core::{Error, Result, names};
+use rosterflow_core::{Error, Result};
 
 use super::{BoundPipeline, PipelineSpec};
 use crate::rules::backoff::Backoff;
@@ -21,21 +21,13 @@ pub(crate) async fn find_columns(source: &mut dyn Source, spec: &PipelineSpec, r
     }
 }
 
-pub(crate) fn is_missing_column(problem: &Problem) -> bool {
-    missing_column(problem).is_some()
-}
-
-fn missing_column(problem: &Problem) -> Option<String> {
-    names::missing_column(&problem.message).map(str::to_owned)
-}
-
 async fn look(source: &mut dyn Source, spec: &PipelineSpec, may_wait: bool) -> Result<SchemaRef> {
     let mut schema = source.schema().await?;
     while (source.is_endless() || spec.settings.feed == Feed::Changes)
         && let Err(error) = BoundPipeline::bind(spec, schema.clone()).await
-        && error.problems().iter().any(is_missing_column)
+        && error.missing_columns().next().is_some()
     {
-        let missing: Vec<String> = error.problems().iter().filter_map(missing_column).collect();
+        let missing: Vec<String> = error.missing_columns().map(str::to_owned).collect();
         let is_otherwise_sound = missing.len() == error.problems().len();
         let Some(wider) = source.widen(&missing, may_wait && is_otherwise_sound).await? else {
             if !source.is_endless() {
@@ -51,9 +43,11 @@ async fn look(source: &mut dyn Source, spec: &PipelineSpec, may_wait: bool) -> R
 }
 
 fn with_remedy(error: &Error, when: &str) -> Error {
-    let mut problems = error.problems().to_vec();
-    for problem in problems.iter_mut().filter(|problem| is_missing_column(problem)) {
-        problem.message += &format!(" ({when}, list it under the source's `columns`)");
-    }
-    problems.into()
+    Error::from_problems(error.problems_with_kinds().map(|(problem, kind)| {
+        let mut problem = problem.clone();
+        if matches!(kind, ProblemKind::MissingColumn(_)) {
+            problem.message += &format!(" ({when}, list it under the source's `columns`)");
+        }
+        (problem, kind.clone())
+    }))
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 pub(crate) use branch::{Branch, Mapped};
-pub(crate) use columns::{find_columns, is_missing_column};
+pub(crate) use columns::find_columns;
 use rosterflow_core::config::{Node, Problems, Sql};
 use rosterflow_core::convert::{ColumnTypes, to_keys};
 use rosterflow_core::plugin::{Dialect, Expression, Feed, Reading, Scope, Source, Stage, Transform};

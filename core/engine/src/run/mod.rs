@@ -193,9 +193,9 @@ const INTERRUPTED: &str = "stopped on request before everything was written; the
 
 /// The error with which work ends when the run is told to stop.
 pub(crate) fn interrupted() -> Error {
-    Error::stop(INTERRUPTED)
+    Error::interruption(INTERRUPTED)
 }
 
 pub(crate) fn is_interruption(error: &Error) -> bool {
-    error.message().contains(INTERRUPTED)
+    error.is_interruption()
 }

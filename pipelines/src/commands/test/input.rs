@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use futures::StreamExt;
 use rosterflow_core::config::{Content, Node};
 use rosterflow_core::convert::json::{JsonRows, infer_schema};
-use rosterflow_core::names::{find_column, missing_column};
+use rosterflow_core::names::{find_column, require_column};
 use rosterflow_core::plugin::{Reading, Source};
 use rosterflow_core::stream::{Batch, Completeness, Item, ItemStream, Origin};
 use rosterflow_core::{Error, Result};
@@ -46,8 +46,7 @@ impl Columns {
 
     /// With no feed to ask, a column that the pipeline names and no case gives is taken to be empty text.
     pub fn add_missing(&mut self, error: &Error) -> bool {
-        let named = error.problems().iter().filter_map(|problem| missing_column(&problem.message));
-        !self.from_feed && named.filter(|name| self.add(name, DataType::Utf8)).count() > 0
+        !self.from_feed && error.missing_columns().filter(|name| self.add(name, DataType::Utf8)).count() > 0
     }
 
     fn add(&mut self, name: &str, kind: DataType) -> bool {
@@ -66,8 +65,7 @@ impl Columns {
             }
             let mut cells = Map::new();
             for (name, value) in row.entries() {
-                let field =
-                    self.schema.field(find_column(&self.schema, &name.value).map_err(|message| name.error(message))?);
+                let field = self.schema.field(require_column(&self.schema, name)?);
                 cells.insert(field.name().clone(), json(value, *field.data_type() != DataType::Utf8));
             }
             rows.push(cells, Origin::Row { file: "input".into(), row: index as u64 + 1 });

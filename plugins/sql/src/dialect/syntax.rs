@@ -11,7 +11,7 @@ use datafusion_sql::sqlparser::parser::{Parser, ParserError};
 use datafusion_sql::sqlparser::tokenizer::{Token, Tokenizer};
 use rosterflow_core::names::find_column;
 
-use super::Mistake;
+use super::{Mistake, Refusal, column_index};
 
 const MOST_TOKENS: usize = 200_000;
 const DEEPEST: usize = 256;
@@ -33,11 +33,11 @@ pub(super) fn constant_hint(name: &str) -> String {
 }
 
 /// The expression with its columns under their exact names, and the indices of those columns.
-pub(super) fn read(text: &str, schema: &Schema) -> Result<(Expr, Vec<usize>), Mistake> {
+pub(super) fn read(text: &str, schema: &Schema) -> Result<(Expr, Vec<usize>), Refusal> {
     let mut tree = parse(&literal(text).unwrap_or_else(|| text.to_owned()))?;
     let mut names = Names { schema, inputs: Vec::new(), depth: 0 };
-    if let ControlFlow::Break(mistake) = tree.visit(&mut names) {
-        return Err(mistake);
+    if let ControlFlow::Break(refusal) = tree.visit(&mut names) {
+        return Err(refusal);
     }
     names.inputs.sort_unstable();
     names.inputs.dedup();
@@ -88,35 +88,35 @@ struct Names<'a> {
 }
 
 impl VisitorMut for Names<'_> {
-    type Break = Mistake;
+    type Break = Refusal;
 
-    fn pre_visit_query(&mut self, _: &mut Query) -> ControlFlow<Mistake> {
-        ControlFlow::Break("an expression cannot hold a query; use `lookup` to read another file".to_owned())
+    fn pre_visit_query(&mut self, _: &mut Query) -> ControlFlow<Refusal> {
+        ControlFlow::Break("an expression cannot hold a query; use `lookup` to read another file".to_owned().into())
     }
 
-    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Mistake> {
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<Refusal> {
         self.depth += 1;
         if self.depth > DEEPEST {
-            return ControlFlow::Break(TOO_DEEP.to_owned());
+            return ControlFlow::Break(TOO_DEEP.to_owned().into());
         }
         if let Some(plain) = self.plain_form(expr) {
             *expr = plain;
         }
         untype_unary(expr);
         match expr {
-            Expr::Identifier(name) => match find_column(self.schema, &name.value) {
+            Expr::Identifier(name) => match column_index(self.schema, &name.value) {
                 Ok(index) => {
                     self.inputs.push(index);
                     *name = Ident::with_quote('"', self.schema.field(index).name());
                 }
-                Err(mistake) if name.quote_style.is_some() || name.value.starts_with(char::is_uppercase) => {
-                    return ControlFlow::Break(mistake + " (text goes in single quotes)");
+                Err(refusal) if name.quote_style.is_some() || name.value.starts_with(char::is_uppercase) => {
+                    return ControlFlow::Break(refusal.with_hint(" (text goes in single quotes)"));
                 }
-                Err(mistake) => return ControlFlow::Break(mistake),
+                Err(refusal) => return ControlFlow::Break(refusal),
             },
             Expr::Function(function) => {
                 if let Err(mistake) = super::plan::find_function(&function.name.to_string().to_lowercase()) {
-                    return ControlFlow::Break(mistake);
+                    return ControlFlow::Break(mistake.into());
                 }
             }
             // A member's name is no column.
@@ -132,7 +132,7 @@ impl VisitorMut for Names<'_> {
         ControlFlow::Continue(())
     }
 
-    fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<Mistake> {
+    fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<Refusal> {
         self.depth -= 1;
         ControlFlow::Continue(())
     }

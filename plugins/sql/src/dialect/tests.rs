@@ -319,3 +319,12 @@ fn any_sql() -> impl Strategy<Value = String> {
             .prop_map(|(form, a, b)| form.replace('A', &a).replace('B', &b))
     })
 }
+
+#[test]
+fn a_missing_column_is_named_as_data_wherever_it_stands() {
+    let schema = Arc::new(Schema::empty());
+    for (text, missing) in [("site", Some("site")), ("upper(Site)", Some("Site")), ("lowr('a')", None), ("1 +", None)] {
+        let error = SqlDialect.compile(&text.into(), &schema, &TimeZone::UTC).err().unwrap();
+        assert_eq!(error.missing_columns().next(), missing, "{text}");
+    }
+}

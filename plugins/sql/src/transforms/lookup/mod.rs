@@ -9,7 +9,7 @@ use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use rosterflow_core::Result;
 use rosterflow_core::config::{Content, Located, Node, OneOrMany, Problems, Sql};
-use rosterflow_core::names::find_column;
+use rosterflow_core::names::{find_column, require_column};
 use rosterflow_core::plugin::{Context, Expression, Plugin, Scope, Stage, Transform, TransformPlugin, options_of};
 use rosterflow_core::stream::{Batch, Column, Fault, Presence, Standing};
 use schemars::JsonSchema;
@@ -102,11 +102,7 @@ impl Transform for Lookup {
         let mut problems = Problems::default();
         let keys = self.on.iter().filter_map(|(sql, _)| problems.keep(scope.compile(sql))).collect();
         let taken: Vec<usize> = match take {
-            Some(names) => {
-                let find =
-                    |name: &Located<String>| find_column(&theirs, &name.value).map_err(|mistake| name.error(mistake));
-                names.0.iter().filter_map(|name| problems.keep(find(name))).collect()
-            }
+            Some(names) => names.0.iter().filter_map(|name| problems.keep(require_column(&theirs, name))).collect(),
             None => (0..theirs.fields().len()).filter(|column| !table.key_columns.contains(column)).collect(),
         };
         let (mut schema, mut added) = (scope.schema.clone(), Vec::new());

@@ -13,6 +13,7 @@ pub mod plugin;
 pub mod private_file;
 pub mod stream;
 pub mod text;
+pub mod tls;
 mod value;
 
 pub use error::{Error, ErrorKind, Result};

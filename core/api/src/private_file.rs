@@ -97,9 +97,9 @@ fn draft_names() -> tempfile::Builder<'static, 'static> {
 
 /// Files that get their first name after they are written. Only Linux has them, and not on every file system.
 mod nameless {
-    use std::ffi::CString;
     use std::os::fd::AsRawFd;
-    use std::os::unix::ffi::OsStrExt;
+
+    use rustix::fs::{AtFlags, CWD, linkat};
 
     use super::*;
 
@@ -109,7 +109,8 @@ mod nameless {
 
     #[cfg(target_os = "linux")]
     pub fn create(folder: &Path) -> Option<File> {
-        let file = OpenOptions::new().read(true).write(true).mode(0o600).custom_flags(libc::O_TMPFILE).open(folder);
+        let flags = rustix::fs::OFlags::TMPFILE.bits().cast_signed();
+        let file = OpenOptions::new().read(true).write(true).mode(0o600).custom_flags(flags).open(folder);
         file.ok().filter(|file| Path::new(&handle(file)).exists())
     }
 
@@ -118,14 +119,8 @@ mod nameless {
         None
     }
 
-    #[allow(unsafe_code)]
     pub fn link(file: &File, name: &Path) -> io::Result<()> {
-        let (from, to) = (CString::new(handle(file))?, CString::new(name.as_os_str().as_bytes())?);
-        // SAFETY: both pointers are to terminated strings that outlive the call.
-        let outcome = unsafe {
-            libc::linkat(libc::AT_FDCWD, from.as_ptr(), libc::AT_FDCWD, to.as_ptr(), libc::AT_SYMLINK_FOLLOW)
-        };
-        if outcome == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+        Ok(linkat(CWD, handle(file), CWD, name, AtFlags::SYMLINK_FOLLOW)?)
     }
 }
 

@@ -111,7 +111,7 @@ impl PipelineFile {
     pub fn digest(&self) -> String {
         let mut hasher = Sha256::new();
         hash(&self.root, false, &mut hasher);
-        const_hex::encode(hasher.finalize())
+        hex::encode(hasher.finalize())
     }
 
     fn report_unset(&self, matters: impl Fn(&str) -> bool, problems: &mut Problems) {

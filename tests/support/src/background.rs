@@ -2,6 +2,7 @@
 
 use std::process::{Child, Command, Stdio};
 
+use rustix::process::{self, Pid};
 use tempfile::NamedTempFile;
 
 use crate::Outcome;
@@ -55,18 +56,17 @@ impl Background {
     }
 
     /// Does nothing if the process has ended.
-    #[allow(unsafe_code)]
     pub fn signal(&mut self, signal: Signal) {
         let number = match signal {
-            Signal::Interrupt => libc::SIGINT,
-            Signal::Terminate => libc::SIGTERM,
-            Signal::Kill => libc::SIGKILL,
-            Signal::Stop => libc::SIGSTOP,
-            Signal::Continue => libc::SIGCONT,
+            Signal::Interrupt => process::Signal::INT,
+            Signal::Terminate => process::Signal::TERM,
+            Signal::Kill => process::Signal::KILL,
+            Signal::Stop => process::Signal::STOP,
+            Signal::Continue => process::Signal::CONT,
         };
         if self.is_running() {
-            // SAFETY: `kill` touches no memory, and the child has not been reaped, so the ID is still its own.
-            unsafe { libc::kill(self.id() as libc::pid_t, number) };
+            // The child has not been reaped, so the ID is still its own.
+            _ = process::kill_process(Pid::from_child(&self.child), number);
         }
     }
 

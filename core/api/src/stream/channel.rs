@@ -5,13 +5,15 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio_stream::Stream;
+use tokio_stream::wrappers::UnboundedReceiverStream;
 
 /// Makes a channel that holds at most `capacity` bytes. One larger value passes when the channel is empty.
 pub fn channel<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
     let capacity = u32::try_from(capacity).unwrap_or(u32::MAX).max(1);
     let room = Arc::new(Semaphore::new(capacity as usize));
     let (queue, receiver) = mpsc::unbounded_channel();
-    (Sender { queue, room: room.clone(), capacity }, Receiver { queue: receiver, room })
+    (Sender { queue, room: room.clone(), capacity }, Receiver { queue: UnboundedReceiverStream::new(receiver), room })
 }
 
 /// The sending half of [`channel`].
@@ -56,22 +58,22 @@ impl<T> Clone for Sender<T> {
 
 /// The receiving half of [`channel`], which is a `Stream`.
 pub struct Receiver<T> {
-    queue: mpsc::UnboundedReceiver<(T, OwnedSemaphorePermit)>,
+    queue: UnboundedReceiverStream<(T, OwnedSemaphorePermit)>,
     room: Arc<Semaphore>,
 }
 
 impl<T> Receiver<T> {
     /// The next value, if one is waiting.
     pub fn try_next_now(&mut self) -> Option<T> {
-        self.queue.try_recv().ok().map(|(value, _room)| value)
+        self.queue.as_mut().try_recv().ok().map(|(value, _room)| value)
     }
 }
 
-impl<T> futures::Stream for Receiver<T> {
+impl<T> Stream for Receiver<T> {
     type Item = T;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
-        self.queue.poll_recv(context).map(|next| next.map(|(value, _room)| value))
+        Pin::new(&mut self.queue).poll_next(context).map(|next| next.map(|(value, _room)| value))
     }
 }
 

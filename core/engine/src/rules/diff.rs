@@ -46,7 +46,7 @@ pub(crate) fn hash(parts: &[&str]) -> String {
         hasher.update((part.len() as u64).to_le_bytes());
         hasher.update(part);
     }
-    const_hex::encode(hasher.finalize())
+    hex::encode(hasher.finalize())
 }
 
 pub(crate) fn is_secret(value: &Value) -> bool {

@@ -9,6 +9,8 @@ use rosterflow_core::plugin::Sink;
 use tokio::sync::{Notify, Semaphore};
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
+use tokio_stream::StreamExt;
+use tokio_stream::wrappers::IntervalStream;
 use tokio_util::sync::CancellationToken;
 
 use crate::dataflow::Routed;
@@ -146,11 +148,13 @@ async fn queue_lengths(run: &Run) -> Result<Vec<(String, u64)>> {
 }
 
 async fn look_around(run: Arc<Run>, wakes: HashMap<String, Arc<Notify>>) {
-    loop {
-        tokio::time::sleep(LOOK_AROUND).await;
+    let mut ticks = IntervalStream::new(tokio::time::interval_at(Instant::now() + LOOK_AROUND, LOOK_AROUND));
+    while ticks.next().await.is_some() {
         // The sites themselves report a store that cannot be reached.
         let waiting = queue_lengths(&run).await.unwrap_or_default();
         waiting.iter().filter_map(|(lane, _)| wakes.get(lane)).for_each(|wake| wake.notify_one());
+        // A slow store still gets a whole pause between two questions.
+        ticks.as_mut().reset();
     }
 }
 

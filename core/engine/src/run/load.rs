@@ -163,7 +163,7 @@ async fn read_and_settle(
         .reconcilers
         .iter()
         .filter_map(|reconciler| Some((reconciler.id.lane.clone(), reconciler.round.fingerprint.clone()?)));
-    let feed = feed_hash.map(|hasher| const_hex::encode(hasher.chain_update(tally.read.to_le_bytes()).finalize()));
+    let feed = feed_hash.map(|hasher| hex::encode(hasher.chain_update(tally.read.to_le_bytes()).finalize()));
     report.fingerprint = Fingerprint { feed: feed.unwrap_or_default(), targets: targets.collect() };
     let mut outcome = run.options.reviewed.as_ref().map_or(Ok(()), |reviewed| compare(reviewed, &report.fingerprint));
     // A row of a feed of changes does not come again, so its reject must be safe before anything is written.

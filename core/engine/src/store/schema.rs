@@ -60,7 +60,7 @@ fn migrate(session: &mut Session) -> Result<()> {
     if found == 0 {
         let mut salt = [0; 16];
         getrandom::fill(&mut salt).map_err(|error| Error::stop(format!("no random numbers are available: {error}")))?;
-        set(session, "salt", const_hex::encode(salt))?;
+        set(session, "salt", hex::encode(salt))?;
     }
     set(session, "format_version", MIGRATIONS.len().to_string())
 }

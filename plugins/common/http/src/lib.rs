@@ -18,4 +18,5 @@ pub use limiter::RateLimiter;
 pub use redact::Redactor;
 pub use reply::Reply;
 pub use reqwest::{Method, RequestBuilder, StatusCode, Url, header};
-pub use tls::{Fingerprint, Tls};
+pub use rosterflow_core::tls::Fingerprint;
+pub use tls::Tls;

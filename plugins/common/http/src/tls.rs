@@ -2,17 +2,16 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 use std::sync::LazyLock;
 
 use hyper_util::client::legacy::connect::Connection;
 use native_tls::TlsConnector;
 use reqwest::tls::TlsInfo;
 use reqwest::{Certificate, ClientBuilder};
+use rosterflow_core::tls::Fingerprint;
 use rosterflow_core::{Error, Result};
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer};
-use sha2::{Digest, Sha256};
+use serde::Deserialize;
 use tower::BoxError;
 use tower::util::MapResultLayer;
 
@@ -25,33 +24,6 @@ pub struct Tls {
     pub fingerprint: Option<Fingerprint>,
     /// A PEM file of the authorities to trust, in place of the system's.
     pub ca_file: Option<PathBuf>,
-}
-
-/// The SHA-256 digest of a certificate.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub struct Fingerprint([u8; 32]);
-
-impl FromStr for Fingerprint {
-    type Err = &'static str;
-
-    /// Also takes the whole line that `openssl x509 -fingerprint -sha256` prints.
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let digits = text.rsplit('=').next().unwrap_or(text).replace([':', ' '], "");
-        let digest = const_hex::decode_to_array(digits.trim());
-        digest.map(Self).map_err(|_| "expected a SHA-256 fingerprint: 32 pairs of hex digits, such as AB:CD:...")
-    }
-}
-
-impl fmt::Display for Fingerprint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.map(|byte| format!("{byte:02X}")).join(":"))
-    }
-}
-
-impl<'de> Deserialize<'de> for Fingerprint {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
-    }
 }
 
 /// A checked [`Tls`] option.
@@ -124,8 +96,7 @@ fn admit<C: Connection>(connected: Result<C, BoxError>, pin: Option<Fingerprint>
     let connection = connected?;
     let mut extras = Default::default();
     connection.connected().get_extras(&mut extras);
-    let seen =
-        extras.get::<TlsInfo>().and_then(TlsInfo::peer_certificate).map(|der| Fingerprint(Sha256::digest(der).into()));
+    let seen = extras.get::<TlsInfo>().and_then(TlsInfo::peer_certificate).map(Fingerprint::of);
     if seen.is_some() && seen == pin { Ok(connection) } else { Err(Box::new(WrongCertificate(seen))) }
 }
 

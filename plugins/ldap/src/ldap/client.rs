@@ -8,9 +8,9 @@ use ldap3::controls::{Control, ControlType, PagedResults};
 use ldap3::{Ldap, LdapConnAsync, LdapConnSettings, LdapError, LdapResult};
 use native_tls::{Certificate, TlsConnector};
 use rosterflow_core::text::printable;
+use rosterflow_core::tls::Fingerprint;
 use rosterflow_core::{Error, Result};
 use rosterflow_input::limits;
-use sha2::{Digest, Sha256};
 use url::Url;
 
 use super::options::{Options, Scope};
@@ -51,11 +51,10 @@ impl<'a> Client<'a> {
     async fn check_fingerprint(&mut self) -> Result<()> {
         let Some(pinned) = self.options.fingerprint() else { return Ok(()) };
         let shown = self.ldap.get_peer_certificate().await.map_err(|error| connect_error(self.url, &error))?;
-        let seen: [u8; 32] = Sha256::digest(shown.unwrap_or_default()).into();
+        let seen = Fingerprint::of(&shown.unwrap_or_default());
         if seen == pinned {
             return Ok(());
         }
-        let seen = seen.map(|byte| format!("{byte:02X}")).join(":");
         Err(Error::stop(format!("{}: the certificate's fingerprint is {seen}, not the one under `tls`", self.url)))
     }
 

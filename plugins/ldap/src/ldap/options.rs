@@ -7,6 +7,7 @@ use std::time::Duration;
 use rosterflow_core::Result;
 use rosterflow_core::config::{Interval, Node, OneOrMany, Secret};
 use rosterflow_core::convert::Columns;
+use rosterflow_core::tls::Fingerprint;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use url::{Host, Url};
@@ -115,16 +116,15 @@ impl Options {
             Some(Tls { ca_file: Some(_), fingerprint: Some(_) }) => {
                 Err(node.error_at("tls", "`tls` takes `fingerprint` or `ca_file`, not both; remove one"))
             }
-            Some(Tls { fingerprint: Some(_), .. }) if self.fingerprint().is_none() => {
-                Err(node.error_at("tls", "expected a SHA-256 fingerprint: 32 pairs of hex digits, such as AB:CD:..."))
+            Some(Tls { fingerprint: Some(written), .. }) => {
+                written.parse::<Fingerprint>().map(|_| url).map_err(|why| node.error_at("tls", why))
             }
             _ => Ok(url),
         }
     }
 
-    pub fn fingerprint(&self) -> Option<[u8; 32]> {
-        let written = self.tls.as_ref()?.fingerprint.as_ref()?;
-        const_hex::decode_to_array(written.rsplit('=').next()?.replace([':', ' '], "")).ok()
+    pub fn fingerprint(&self) -> Option<Fingerprint> {
+        self.tls.as_ref()?.fingerprint.as_ref()?.parse().ok()
     }
 
     pub fn uses_starttls(&self, url: &Url) -> bool {

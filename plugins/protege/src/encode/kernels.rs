@@ -46,9 +46,9 @@ impl Kernels {
         let out = &mut out[..2 * bytes.len()];
         let done = match self.0 {
             Instructions::Portable => 0,
-            // SAFETY: only `available` makes this value, after detecting AVX2.
+            // The library's own AVX2 code is faster than a kernel of ours was.
             #[cfg(target_arch = "x86_64")]
-            Instructions::Avx2 => unsafe { x86::hex_avx2(bytes, out) },
+            Instructions::Avx2 => 0,
             // SAFETY: only `available` makes this value, after detecting AVX-512BW.
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx512 => unsafe { x86::hex_avx512(bytes, out) },
@@ -118,17 +118,6 @@ mod x86 {
     }
 
     /// Widens each byte to 16 bits, puts one of its nibbles in each half, and looks both up.
-    #[target_feature(enable = "avx2")]
-    pub fn hex_avx2(bytes: &[u8], out: &mut [u8]) -> usize {
-        let digits = _mm256_broadcastsi128_si256(load_16(*DIGITS));
-        for (block, out) in bytes.as_chunks().0.iter().zip(out.as_chunks_mut().0) {
-            let wide = _mm256_cvtepu8_epi16(load_16(*block));
-            let both = _mm256_or_si256(_mm256_srli_epi16::<4>(wide), _mm256_slli_epi16::<8>(wide));
-            *out = store_32(_mm256_shuffle_epi8(digits, _mm256_and_si256(both, _mm256_set1_epi8(0x0F))));
-        }
-        bytes.len() / 16 * 16
-    }
-
     #[target_feature(enable = "avx512bw")]
     pub fn hex_avx512(bytes: &[u8], out: &mut [u8]) -> usize {
         let digits = _mm512_broadcast_i32x4(load_16(*DIGITS));

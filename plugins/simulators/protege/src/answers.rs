@@ -1,14 +1,15 @@
 //! What the controller does with each call of a logged-in operator.
 
 use std::collections::BTreeMap;
+use std::ops::Bound;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::call::{Call, Kind, Reply};
+use crate::check::{MAX_USERS, check_table};
 use crate::controller::Controller;
 use crate::options::{Firmware, PastTheEnd, PinReadBack};
-use crate::record::Record;
-use crate::store::has_long_name;
-use crate::table::{MAX_USERS, parse_table, table_of};
+use crate::raw_user::RawUser;
+use crate::table::table_of;
 use crate::text::escape;
 
 const MAX_LIST: usize = 2500;
@@ -58,33 +59,32 @@ impl Controller {
 
     /// Like the real thing, it checks the table's structure and nothing else: not names, duplicates or the licence.
     pub(crate) fn bulk_write(&self, call: &Call, only_half: bool) -> Reply {
-        let bytes = const_hex::decode(call.table_hex()).map_err(|_| "it is not hex".to_owned());
-        let mut users = match bytes.and_then(|bytes| parse_table(&bytes)) {
+        let bytes = const_hex::decode(call.table_hex());
+        let mut users = match bytes.as_deref().map_err(|_| "it is not hex".to_owned()).and_then(check_table) {
             Ok(users) => users,
             Err(fault) => {
                 self.note_violation(format!("a faulty table: {fault}"));
                 return Reply::error(format!("Command Failed (6) Invalid user table: {fault}."));
             }
         };
-        self.counters.lock().note_table(users.iter().map(Record::id).collect());
+        self.counters.lock().note_table(users.iter().map(RawUser::id).collect());
         if only_half {
             users.truncate(users.len().div_ceil(2));
         }
         users.iter().for_each(|user| self.inspect(user));
         let before = self.user_count();
-        let lost = self.store.lock().replace_span(users);
+        let lost = self.store.lock().replace_span(&users);
         self.counters.lock().lost_in_spans.extend(lost);
         self.inspect_licence(before);
         Reply::ok()
     }
 
     /// Notes what a controller would store without complaint and regret later.
-    pub(crate) fn inspect(&self, user: &Record) {
-        let pin = user.text("PINNUMBER");
-        if pin.len() > 8 || !pin.bytes().all(|byte| byte.is_ascii_digit()) {
+    pub(crate) fn inspect(&self, user: &RawUser) {
+        if user.has_faulty_pin() {
             self.note_violation(format!("user {} was given a PIN that is not 1 to 8 digits", user.id()));
         }
-        if has_long_name(user) && !self.store.lock().long_names.contains(&user.id()) {
+        if user.has_long_name && !self.store.lock().long_names.contains(&user.id()) {
             self.note_violation(format!("user {} was given a name of more than 32 characters", user.id()));
         }
     }
@@ -110,13 +110,13 @@ impl Controller {
         let fixed: &[(u32, &str)] = match call.subtype() {
             "GXT_USERS_TBL" => {
                 let store = self.store.lock();
-                return self.page(call, store.rows.iter().map(|(id, row)| (*id, row.name.as_str())));
+                return self.page(call, &store.rows, |row| row.user().name());
             }
             "GXT_ACCESSLEVELS_TBL" => {
                 let added = self.options.access_levels.iter().flat_map(|levels| &levels.0);
                 let mut levels: BTreeMap<_, _> = added.map(|(id, name)| (*id, name.as_str())).collect();
                 levels.extend([(14, "Installer"), (15, "Master"), (16, "User")]);
-                return self.page(call, levels.iter().map(|(id, name)| (*id, *name)));
+                return self.page(call, &levels, |name| (*name).to_owned());
             }
             "GXT_SCHEDULES_TBL" => &[(0, "Work Hours"), (1, "After Hours"), (2, "Break Hours")],
             "GXT_CREDENTIALTYPES_TBL" => &[(1, "User ID"), (2, "Number Plate")],
@@ -124,22 +124,24 @@ impl Controller {
             "GXT_AREAS_TBL" => &[(0, "System"), (1, "Office")],
             _ => return Reply::error("Request Failed"),
         };
-        self.page(call, fixed.iter().copied())
+        self.page(call, &fixed.iter().copied().collect(), |name| (*name).to_owned())
     }
 
-    fn page<'a>(&self, call: &Call, entries: impl Iterator<Item = (u32, &'a str)> + Clone) -> Reply {
+    fn page<T>(&self, call: &Call, entries: &BTreeMap<u32, T>, name: impl Fn(&T) -> String) -> Reply {
         let filter = call.parameter("str").unwrap_or_default().to_lowercase();
-        let matching = entries.filter(|(_, name)| filter.is_empty() || name.to_lowercase().contains(&filter));
+        let matches = |(_, entry): &(&u32, &T)| filter.is_empty() || name(entry).to_lowercase().contains(&filter);
+        let total = || if filter.is_empty() { entries.len() } else { entries.iter().filter(matches).count() };
         let after = call.number("StartAfterId");
-        let page = matching.clone().filter(|(id, _)| after.is_none_or(|after| after == 0 || *id > after));
-        let entry = |(id, name)| [format!("{id}=").into_bytes(), escape(name, self.options.firmware)].concat();
-        let page: Vec<Vec<u8>> = page.take(MAX_LIST).map(entry).collect();
+        let start = after.filter(|after| *after != 0).map_or(Bound::Unbounded, Bound::Excluded);
+        let page = entries.range((start, Bound::Unbounded)).filter(matches).take(MAX_LIST);
+        let line = |(id, entry)| [format!("{id}=").into_bytes(), escape(&name(entry), self.options.firmware)].concat();
+        let page: Vec<Vec<u8>> = page.map(line).collect();
         let mut body = page.join(&b'&');
         match after {
             None if page.is_empty() => return Reply::no_response(),
             Some(_) if page.is_empty() => return Reply::clear(""),
             // No `&` comes first, so the count is stuck to the last name.
-            Some(_) => body.extend(format!("ThisCount={}&TotalCount={}", page.len(), matching.count()).bytes()),
+            Some(_) => body.extend(format!("ThisCount={}&TotalCount={}", page.len(), total()).bytes()),
             None => {}
         }
         Reply::Data(body)

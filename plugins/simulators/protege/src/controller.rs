@@ -8,13 +8,14 @@ use std::sync::atomic::AtomicU64;
 use parking_lot::Mutex;
 
 use crate::call::{Call, Kind};
+use crate::check::check_table;
 use crate::counters::Counters;
 use crate::faults::{Fault, Injection, Schedule};
 use crate::options::Options;
 use crate::record::Record;
 use crate::sessions::Sessions;
 use crate::store::Store;
-use crate::table::{parse_table, parse_user};
+use crate::table::parse_user;
 
 type Hook<T> = Mutex<Option<Box<dyn FnMut(&Call, &Controller) -> T + Send>>>;
 
@@ -69,7 +70,7 @@ impl Controller {
 
     /// Every user's bytes, by ID.
     pub fn raw_users(&self) -> BTreeMap<u32, Vec<u8>> {
-        self.store.lock().rows.iter().map(|(id, row)| (*id, row.bytes.clone())).collect()
+        self.store.lock().rows.iter().map(|(id, row)| (*id, row.bytes.to_vec())).collect()
     }
 
     /// Adds or replaces a user.
@@ -146,9 +147,9 @@ fn load(path: &Path, store: &mut Store) -> Result<(), String> {
     let text = std::fs::read_to_string(path).map_err(|error| error.to_string())?;
     for (index, line) in text.trim_start_matches('\u{FEFF}').lines().enumerate() {
         if !line.trim().is_empty() {
-            let bytes = const_hex::decode(line.trim()).map_err(|_| "it is not hex".to_owned());
-            let users = bytes.and_then(|bytes| parse_table(&bytes));
-            users.map_err(|fault| format!("line {}: {fault}", index + 1))?.into_iter().for_each(|user| store.put(user));
+            let at_line = |fault: &str| format!("line {}: {fault}", index + 1);
+            let bytes = const_hex::decode(line.trim()).map_err(|_| at_line("it is not hex"))?;
+            check_table(&bytes).map_err(|fault| at_line(&fault))?.into_iter().for_each(|user| store.put_raw(user));
         }
     }
     Ok(())

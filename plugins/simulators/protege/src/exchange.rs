@@ -17,7 +17,7 @@ pub(crate) enum Response {
 }
 
 impl Controller {
-    pub(crate) fn exchange(&self, wire: &str, cookie: Option<&str>) -> Response {
+    pub(crate) fn exchange(&self, wire: String, cookie: Option<&str>) -> Response {
         self.counters.lock().bytes_received += wire.len() as u64;
         if self.outage_takes_call() {
             return Response::HangUp;

@@ -4,12 +4,15 @@
 
 mod answers;
 mod call;
+mod check;
 mod controller;
 mod counters;
 mod crypto;
+mod element;
 mod exchange;
 mod faults;
 mod options;
+mod raw_user;
 mod record;
 mod routes;
 mod sessions;

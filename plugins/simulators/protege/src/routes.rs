@@ -46,14 +46,15 @@ async fn call(
 ) -> axum::response::Response {
     let query = query.unwrap_or_default();
     let wire = match method {
+        // The call takes over the body's buffer, which may hold a whole table.
         Method::POST if !body.is_empty() => {
-            str::from_utf8(&body).map_or_else(|_| String::from_utf8_lossy(&body), Into::into)
+            String::from_utf8(body.into()).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into())
         }
         Method::GET if query.len() > MAX_GET => return StatusCode::URI_TOO_LONG.into_response(),
-        _ => query.into(),
+        _ => query,
     };
     let _in_flight = InFlight::enter(&controller);
-    match controller.exchange(&wire, session_cookie(&headers)) {
+    match controller.exchange(wire, session_cookie(&headers)) {
         Response::HangUp => hang_up(),
         Response::Status(status) => StatusCode::from_u16(status).unwrap_or(StatusCode::BAD_GATEWAY).into_response(),
         Response::Body { body, set_cookie, delay } => {

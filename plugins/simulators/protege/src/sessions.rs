@@ -58,18 +58,17 @@ impl Sessions {
     /// Finds a call's session and unwraps it. The error is the reply.
     pub(crate) fn admit(
         &mut self,
-        wire: &str,
+        mut wire: String,
         cookie: Option<&str>,
         options: &Options,
     ) -> Result<Admitted, &'static str> {
         if let Some(timeout) = options.session_timeout {
             self.open.retain(|session| session.last_used.elapsed() < timeout);
         }
-        let (prefix, wire) = match wire.split_at_checked(ID_LENGTH) {
-            Some((id, rest)) if options.firmware == Firmware::Old && !is_clear(wire) => (Some(id), rest),
-            _ => (None, wire),
-        };
-        let clear = is_clear(wire).then(|| Call::new(wire.to_owned()));
+        let has_prefix = options.firmware == Firmware::Old && !is_clear(&wire) && wire.is_char_boundary(ID_LENGTH);
+        let prefix: Option<String> = has_prefix.then(|| wire.drain(..ID_LENGTH).collect());
+        let prefix = prefix.as_deref();
+        let clear = is_clear(&wire).then(|| Call::new(std::mem::take(&mut wire)));
         let id = match options.firmware {
             Firmware::New => cookie.map(str::to_owned),
             Firmware::Old => prefix.or_else(|| clear.as_ref()?.raw("SessionID")).map(str::to_owned),
@@ -85,7 +84,7 @@ impl Sessions {
             (Some(_), Some(Session { key: Some(_), .. })) => return Err(NOT_ENCRYPTED),
             (Some(call), Some(session)) => (call, session),
             (None, Some(session)) => {
-                let text = session.key.and_then(|key| crypto::open(&key, wire)).ok_or(INVALID_SESSION)?;
+                let text = session.key.and_then(|key| crypto::open(&key, &wire)).ok_or(INVALID_SESSION)?;
                 (Call::new(text), session)
             }
         };

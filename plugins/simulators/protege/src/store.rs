@@ -1,23 +1,19 @@
 //! The user database.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::options::PinReadBack;
+use crate::raw_user::RawUser;
 use crate::record::Record;
 use crate::table::{encode_user, parse_user, table_of};
 
 pub(crate) const PIN_MASK: &str = "********";
 
-pub(crate) fn has_long_name(user: &Record) -> bool {
-    ["FIRSTNAME", "LASTNAME", "NAME", "NAME2"].iter().any(|name| user.text(name).encode_utf16().count() > 32)
-}
-
-/// A user's bytes, with what lists and checks need so that they never parse.
+/// A user's bytes, as they came.
 pub(crate) struct Row {
-    pub(crate) bytes: Vec<u8>,
-    pub(crate) name: String,
-    pin: String,
-    cards: Vec<String>,
+    pub(crate) bytes: Box<[u8]>,
+    has_pin: bool,
 }
 
 #[derive(Default)]
@@ -25,8 +21,8 @@ pub(crate) struct Store {
     pub(crate) rows: BTreeMap<u32, Row>,
     /// The users whose names are too long, which blocks text edits.
     pub(crate) long_names: BTreeSet<u32>,
-    /// Every PIN and every `facility:number`, with its holder.
-    holders: BTreeSet<(String, u32)>,
+    /// Every PIN and every `facility:number`, with its holder. Kept only from the first duplicate check on.
+    holders: OnceCell<BTreeSet<(String, u32)>>,
     fill_records: bool,
 }
 
@@ -50,37 +46,55 @@ impl Store {
         if self.fill_records {
             user.fill();
         }
+        self.insert(RawUser::new(&encode_user(&user)));
+    }
+
+    /// Stores a user of a table that has been checked.
+    pub(crate) fn put_raw(&mut self, user: RawUser) {
+        match self.fill_records.then(|| parse_user(user.bytes)) {
+            Some(Ok(record)) => self.put(record),
+            _ => self.insert(user),
+        }
+    }
+
+    fn insert(&mut self, user: RawUser) {
         let id = user.id();
-        self.remove(id);
-        let (name, pin) = (user.text("NAME").to_owned(), user.text("PINNUMBER").to_owned());
-        let row = Row { bytes: encode_user(&user), name, pin, cards: user.cards() };
-        self.holders.extend(row.held().map(|held| (held, id)));
-        if has_long_name(&user) {
+        if let Some(old) = self.rows.insert(id, Row { bytes: user.bytes.into(), has_pin: user.has_pin() }) {
+            self.forget(id, &old);
+        }
+        if let Some(holders) = self.holders.get_mut() {
+            holders.extend(user.held().map(|held| (held, id)));
+        }
+        if user.has_long_name {
             self.long_names.insert(id);
         }
-        self.rows.insert(id, row);
     }
 
     pub(crate) fn remove(&mut self, id: u32) -> bool {
-        let Some(row) = self.rows.remove(&id) else { return false };
-        for held in row.held() {
-            self.holders.remove(&(held, id));
+        self.rows.remove(&id).inspect(|row| self.forget(id, row)).is_some()
+    }
+
+    /// Takes a row that has gone out of the look-ups.
+    fn forget(&mut self, id: u32, row: &Row) {
+        if let Some(holders) = self.holders.get_mut() {
+            for held in row.user().held() {
+                holders.remove(&(held, id));
+            }
         }
         self.long_names.remove(&id);
-        true
     }
 
     /// A bulk write: whoever is stored between the first and the last of these users, and not among them, is deleted.
     /// Returns the IDs of those.
-    pub(crate) fn replace_span(&mut self, users: Vec<Record>) -> Vec<u32> {
-        let ids: Vec<u32> = users.iter().map(Record::id).collect();
+    pub(crate) fn replace_span(&mut self, users: &[RawUser]) -> Vec<u32> {
+        let ids: Vec<u32> = users.iter().map(RawUser::id).collect();
         let (Some(first), Some(last)) = (ids.first(), ids.last()) else { return Vec::new() };
         let stored = self.rows.range(first..=last).map(|(id, _)| *id);
         let lost: Vec<u32> = stored.filter(|id| ids.binary_search(id).is_err()).collect();
         for id in &lost {
             self.remove(*id);
         }
-        users.into_iter().for_each(|user| self.put(user));
+        users.iter().for_each(|user| self.put_raw(*user));
         lost
     }
 
@@ -88,8 +102,10 @@ impl Store {
     pub(crate) fn read_table(&self, first: u32, count: usize, pins: PinReadBack) -> Option<Vec<u8>> {
         self.rows.range(first..).next()?;
         Some(table_of(|out| {
-            for (id, row) in self.rows.range(first..).take(count) {
-                if pins == PinReadBack::Clear || row.pin.is_empty() {
+            let rows = self.rows.range(first..).take(count);
+            out.reserve(rows.clone().map(|(_, row)| row.bytes.len()).sum());
+            for (id, row) in rows {
+                if pins == PinReadBack::Clear || !row.has_pin {
                     out.extend_from_slice(&row.bytes);
                 } else if let Some(user) = self.get(*id) {
                     let shown = if pins == PinReadBack::Masked { PIN_MASK } else { "" };
@@ -101,7 +117,10 @@ impl Store {
 
     /// A user other than `except` who has this PIN, or this card as `facility:number`.
     pub(crate) fn holder(&self, held: &str, except: Option<u32>) -> Option<u32> {
-        let holders = self.holders.range((held.to_owned(), 0)..=(held.to_owned(), u32::MAX));
+        let all = self
+            .holders
+            .get_or_init(|| self.rows.iter().flat_map(|(id, row)| row.user().held().map(|held| (held, *id))).collect());
+        let holders = all.range((held.to_owned(), 0)..=(held.to_owned(), u32::MAX));
         holders.map(|(_, id)| *id).find(|id| Some(*id) != except)
     }
 
@@ -112,7 +131,7 @@ impl Store {
 }
 
 impl Row {
-    fn held(&self) -> impl Iterator<Item = String> {
-        self.cards.iter().chain([&self.pin]).filter(|held| !held.is_empty()).cloned()
+    pub(crate) fn user(&self) -> RawUser<'_> {
+        RawUser::new(&self.bytes)
     }
 }

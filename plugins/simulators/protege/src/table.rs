@@ -1,101 +1,37 @@
-//! The user table's bytes. The parser is stricter than a controller's, which lets some faults corrupt its database.
+//! From a table's bytes to records, and back.
 
+use crate::check::{check_table, check_user};
+use crate::element::{self, HEADER, elements};
 use crate::record::{Record, Value};
 use crate::tags::{Scope, TABLE, Type, USER};
 
-/// The most users in one table.
-pub(crate) const MAX_USERS: usize = 350;
-const HEADER: usize = 8;
-
 /// Decodes a table that may be submitted, or says what is wrong with it.
 pub fn parse_table(bytes: &[u8]) -> Result<Vec<Record>, String> {
-    let mut rest = bytes;
-    let (tag, body) = next_element(&mut rest)?;
-    if tag != TABLE || !rest.is_empty() {
-        return Err("the bytes are not exactly one user table".into());
-    }
-    let users = parse_entries(body, USER, Scope::User)?;
-    if !(1..=MAX_USERS).contains(&users.len()) {
-        return Err(format!("a table of {} users", users.len()));
-    }
-    let ids: Option<Vec<u32>> = users.iter().map(|user| user.long("RECORD_ID")).collect();
-    match ids {
-        None => Err("a user has no record ID".into()),
-        Some(ids) if !ids.is_sorted_by(|a, b| a < b) => Err("the record IDs do not ascend".into()),
-        Some(ids) if ids.last().is_some_and(|id| *id >= 0x7FFF_FFFF) => Err("a record ID is too high".into()),
-        Some(_) => Ok(users),
-    }
+    Ok(check_table(bytes)?.iter().map(|user| decode_record(&user.bytes[HEADER..], Scope::User)).collect())
 }
 
 /// Decodes one user element, header included.
-pub(crate) fn parse_user(mut bytes: &[u8]) -> Result<Record, String> {
-    parse_record(next_element(&mut bytes)?.1, Scope::User)
+pub(crate) fn parse_user(bytes: &[u8]) -> Result<Record, String> {
+    check_user(bytes).map(|()| decode_record(&bytes[HEADER..], Scope::User))
 }
 
-fn next_element<'a>(bytes: &mut &'a [u8]) -> Result<(u32, &'a [u8]), String> {
-    let (&[t0, t1, t2, t3, l0, l1, l2, l3], rest) = bytes.split_first_chunk().ok_or("a header is cut short")?;
-    let (tag, length) = (u32::from_le_bytes([t0, t1, t2, t3]), u32::from_le_bytes([l0, l1, l2, l3]));
-    let parts = (length as usize).checked_sub(HEADER).and_then(|size| rest.split_at_checked(size));
-    let (value, rest) =
-        parts.ok_or_else(|| format!("the length {length} of tag {tag:#x} does not fit its container"))?;
-    *bytes = rest;
-    Ok((tag, value))
-}
-
-fn parse_entries(mut bytes: &[u8], entry_tag: u32, scope: Scope) -> Result<Vec<Record>, String> {
-    let mut entries = Vec::new();
-    while !bytes.is_empty() {
-        let (tag, body) = next_element(&mut bytes)?;
-        if tag != entry_tag {
-            return Err(format!("tag {tag:#x} where only {entry_tag:#x} belongs"));
-        }
-        entries.push(parse_record(body, scope)?);
-    }
-    Ok(entries)
-}
-
-fn parse_record(mut bytes: &[u8], scope: Scope) -> Result<Record, String> {
+/// Only for bytes that have been checked.
+fn decode_record(bytes: &[u8], scope: Scope) -> Record {
     let mut record = Record { scope, elements: Vec::with_capacity(if scope == Scope::User { 16 } else { 5 }) };
-    while !bytes.is_empty() {
-        let (tag, body) = next_element(&mut bytes)?;
-        let value = match scope.by_tag(tag) {
-            None => Value::Opaque(body.to_vec()),
-            Some((_, _, name)) if record.get_tag(tag).is_some() => return Err(format!("{name} appears twice")),
-            Some((_, kind, name)) => parse_value(body, tag, *kind).map_err(|fault| format!("{name}: {fault}"))?,
+    for (tag, body) in elements(bytes) {
+        let value = match (scope.by_tag(tag).map(|field| field.1), body) {
+            (Some(Type::Long), &[a, b, c, d]) => Value::Long(u32::from_le_bytes([a, b, c, d])),
+            (Some(Type::Flag), &[flag]) => Value::Flag(flag == 1),
+            (Some(Type::Time), &[a, b, c, d, e, f]) => Value::Time([a, b, c, d, e, f]),
+            (Some(Type::Text), _) => Value::Text(element::text(body)),
+            (Some(Type::List(scope)), _) => {
+                Value::List(elements(body).map(|(_, entry)| decode_record(entry, scope)).collect())
+            }
+            _ => Value::Opaque(body.to_vec()),
         };
         record.elements.push((tag, value));
     }
-    Ok(record)
-}
-
-fn parse_value(bytes: &[u8], tag: u32, kind: Type) -> Result<Value, String> {
-    match (kind, bytes) {
-        (Type::Long, &[a, b, c, d]) => Ok(Value::Long(u32::from_le_bytes([a, b, c, d]))),
-        (Type::Flag, &[flag @ (0 | 1)]) => Ok(Value::Flag(flag == 1)),
-        (Type::Time, &[year, month, day, hour, minute, second]) => {
-            let real = (1..=12).contains(&month) && (1..=31).contains(&day) && hour < 24 && minute < 60 && second < 60;
-            let time = Value::Time([year, month, day, hour, minute, second]);
-            (real || year == 0xFF).then_some(time).ok_or_else(|| "no such date".into())
-        }
-        (Type::Text, &[a, b, c, d, ref units @ ..]) => {
-            if units.len() as u64 != 2 * u64::from(u32::from_le_bytes([a, b, c, d])) {
-                return Err("the character count disagrees with the length".into());
-            }
-            let units = units.as_chunks().0.iter().map(|unit| u16::from_le_bytes(*unit));
-            let mut text = String::with_capacity(units.len());
-            for character in char::decode_utf16(units) {
-                text.push(character.map_err(|_| "half a surrogate pair")?);
-            }
-            Ok(Value::Text(text))
-        }
-        (Type::List(scope), _) => {
-            let entries = parse_entries(bytes, tag + 1, scope)?;
-            let most = if scope == Scope::Card { 8 } else { 128 };
-            if entries.len() > most { Err(format!("more than {most} entries")) } else { Ok(Value::List(entries)) }
-        }
-        (Type::Unused, _) => Ok(Value::Opaque(bytes.to_vec())),
-        _ => Err(format!("{} bytes that are not a {kind:?}", bytes.len())),
-    }
+    record
 }
 
 /// Encodes users as one table, in the order given.
@@ -106,7 +42,7 @@ pub fn encode_table(users: &[Record]) -> Vec<u8> {
 /// A table of whatever user elements `fill` appends.
 pub(crate) fn table_of(fill: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut out = Vec::new();
-    write_element(&mut out, TABLE, fill);
+    element::write(&mut out, TABLE, fill);
     out
 }
 
@@ -117,19 +53,10 @@ pub(crate) fn encode_user(user: &Record) -> Vec<u8> {
     out
 }
 
-fn write_element(out: &mut Vec<u8>, tag: u32, fill: impl FnOnce(&mut Vec<u8>)) {
-    let start = out.len();
-    out.extend_from_slice(&tag.to_le_bytes());
-    out.extend_from_slice(&[0; 4]);
-    fill(out);
-    let length = (out.len() - start) as u32;
-    out[start + 4..start + HEADER].copy_from_slice(&length.to_le_bytes());
-}
-
 fn write_record(out: &mut Vec<u8>, tag: u32, record: &Record) {
-    write_element(out, tag, |out| {
+    element::write(out, tag, |out| {
         for (tag, value) in &record.elements {
-            write_element(out, *tag, |out| write_value(out, *tag, value));
+            element::write(out, *tag, |out| write_value(out, *tag, value));
         }
     });
 }

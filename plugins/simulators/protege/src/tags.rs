@@ -32,7 +32,7 @@ pub(crate) type Field = (u32, Type, &'static str);
 
 impl Scope {
     /// In ascending order of tag.
-    pub(crate) fn fields(self) -> &'static [Field] {
+    pub(crate) const fn fields(self) -> &'static [Field] {
         match self {
             Self::User => USER_FIELDS,
             Self::AccessLevel => ACCESS_LEVEL_FIELDS,
@@ -42,12 +42,64 @@ impl Scope {
         }
     }
 
+    pub(crate) fn index(self) -> &'static Index {
+        match self {
+            Self::User => &const { Index::new(USER_FIELDS) },
+            Self::AccessLevel => &const { Index::new(ACCESS_LEVEL_FIELDS) },
+            Self::Card => &const { Index::new(CARD_FIELDS) },
+            Self::AreaGroup => &const { Index::new(AREA_GROUP_FIELDS) },
+            Self::Credential => &const { Index::new(CREDENTIAL_FIELDS) },
+        }
+    }
+
     pub(crate) fn by_tag(self, tag: u32) -> Option<&'static Field> {
-        self.fields().get(self.fields().binary_search_by_key(&tag, |field| field.0).ok()?)
+        self.index().find(tag).map(|(_, field)| field)
     }
 
     pub(crate) fn by_name(self, name: &str) -> Option<&'static Field> {
         self.fields().iter().find(|field| field.2 == name)
+    }
+
+    /// For constants, where an unknown name fails the build.
+    pub(crate) const fn tag(self, name: &str) -> u32 {
+        let mut position = 0;
+        while !self.fields()[position].2.eq_ignore_ascii_case(name) {
+            position += 1;
+        }
+        self.fields()[position].0
+    }
+}
+
+/// Finds a field by its tag in one step, since a table has thousands of them.
+pub(crate) struct Index {
+    fields: &'static [Field],
+    positions: [u8; 512],
+}
+
+impl Index {
+    const fn new(fields: &'static [Field]) -> Self {
+        assert!(fields.len() <= 128, "the validator has one bit of a u128 for each field");
+        let mut positions = [u8::MAX; 512];
+        let mut position = 0;
+        while position < fields.len() {
+            let slot = Self::slot(fields[position].0);
+            assert!(positions[slot] == u8::MAX, "two tags share a slot");
+            positions[slot] = position as u8;
+            position += 1;
+        }
+        Self { fields, positions }
+    }
+
+    /// The low byte, and a bit that sets the tags from 0x640000 apart.
+    const fn slot(tag: u32) -> usize {
+        ((tag & 0xFF) | ((tag >> 14) & 0x100)) as usize
+    }
+
+    /// The field, with its position among those of its scope.
+    #[inline]
+    pub(crate) fn find(&self, tag: u32) -> Option<(u8, &'static Field)> {
+        let position = self.positions[Self::slot(tag)];
+        self.fields.get(usize::from(position)).filter(|field| field.0 == tag).map(|field| (position, field))
     }
 }
 

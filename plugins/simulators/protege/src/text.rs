@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use crate::call::{Call, Reply};
 use crate::controller::Controller;
 use crate::options::Firmware;
+use crate::raw_user::RawUser;
 use crate::record::{NEVER, NOT_SET, Record, Value};
-use crate::store::{PIN_MASK, has_long_name};
+use crate::store::PIN_MASK;
+use crate::table::encode_user;
 use crate::tags::{Scope, Type};
 
 /// "Not set" in the text calls.
@@ -92,10 +94,12 @@ impl Controller {
             self.note_violation(format!("a text write with an unknown or faulty field {field}"));
             return Reply::error(format!("Command Failed (6) Invalid field {field}."));
         }
-        if has_long_name(&user) || self.store.lock().long_names.iter().any(|id| *id != user.id()) {
+        let bytes = encode_user(&user);
+        let raw = RawUser::new(&bytes);
+        if raw.has_long_name || self.store.lock().long_names.iter().any(|id| *id != user.id()) {
             return Reply::error("Command Failed (7) A user's name is longer than 32 characters.");
         }
-        self.inspect(&user);
+        self.inspect(&raw);
         self.counters.lock().text_writes.push(user.id());
         let before = self.user_count();
         self.put(user);

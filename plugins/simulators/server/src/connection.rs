@@ -8,10 +8,13 @@ use axum::response::Response;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
-use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::io::{AsyncRead, AsyncWrite, BufStream};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_native_tls::TlsAcceptor;
 use tower::ServiceExt;
+
+/// Unbuffered, TLS makes two system calls to read each record of 16 KiB, and one to write it.
+const TLS_BUFFER_BYTES: usize = 128 << 10;
 
 #[derive(Clone, Copy)]
 struct HangUp;
@@ -39,6 +42,7 @@ async fn serve(stream: TcpStream, router: Router, tls: Option<TlsAcceptor>) {
     match tls {
         None => speak_http(stream, router).await,
         Some(tls) => {
+            let stream = BufStream::with_capacity(TLS_BUFFER_BYTES, TLS_BUFFER_BYTES, stream);
             if let Ok(stream) = tls.accept(stream).await {
                 speak_http(stream, router).await;
             }
@@ -57,5 +61,6 @@ async fn speak_http(stream: impl AsyncRead + AsyncWrite + Unpin, router: Router)
             }
         }
     });
-    let _ = http1::Builder::new().serve_connection(TokioIo::new(stream), service).await;
+    // Over TLS, hyper would otherwise copy each body behind its headers.
+    let _ = http1::Builder::new().writev(true).serve_connection(TokioIo::new(stream), service).await;
 }

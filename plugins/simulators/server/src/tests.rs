@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::net::TcpStream;
 
 use axum::Router;
-use axum::routing::get;
+use axum::routing::{get, post};
 
 use crate::{Listen, Server, hang_up};
 
@@ -51,6 +51,19 @@ fn its_certificate_serves_as_a_ca_file() {
     let shown = openssl::sha::sha256(&stream.peer_certificate().unwrap().unwrap().to_der().unwrap());
     assert_eq!(certificate.fingerprint, shown.map(|byte| format!("{byte:02X}")).join(":"));
     assert!(ask(stream, "/hello").ends_with("hello"));
+}
+
+#[test]
+fn bodies_larger_than_the_buffers_pass_through_tls_both_ways() {
+    let router = Router::new().route("/echo", post(async |body: String| body));
+    let server = Server::start(&Listen::https(), router).unwrap();
+    let connector = native_tls::TlsConnector::builder().danger_accept_invalid_certs(true).build().unwrap();
+    let mut stream = connector.connect("127.0.0.1", connect(&server)).unwrap();
+    let body = "0123456789".repeat(1_000_000);
+    write!(stream, "POST /echo HTTP/1.1\r\nConnection: close\r\nContent-Length: 10000000\r\n\r\n{body}").unwrap();
+    let mut reply = String::new();
+    stream.read_to_string(&mut reply).unwrap();
+    assert!(reply.ends_with(&body));
 }
 
 #[test]

@@ -47,7 +47,8 @@ impl<'a> Client<'a> {
 
     /// Sends text as it is, and returns the reply as it is.
     fn send(&mut self, wire: &str) -> String {
-        let Response::Body { body, set_cookie, .. } = self.controller.exchange(wire, self.cookie.as_deref()) else {
+        let Response::Body { body, set_cookie, .. } = self.controller.exchange(wire.into(), self.cookie.as_deref())
+        else {
             return "(no reply)".into();
         };
         if let Some(cookie) = set_cookie {

@@ -53,3 +53,24 @@ fn refuses_what_must_never_be_submitted() {
         assert!(error.contains(fault), "{error}");
     }
 }
+
+#[test]
+fn half_a_surrogate_pair_is_found_wherever_it_lies() {
+    for (length, at) in (1..14_u8).flat_map(|length| (0..usize::from(length)).map(move |at| (length, at))) {
+        let mut text = [vec![length, 0, 0, 0], b"a\0".repeat(length.into())].concat();
+        text[5 + 2 * at] = 0xDC;
+        assert!(parse_table(&encode_table(&[stranger(1).with("NAME", Value::Opaque(text))])).is_err());
+    }
+    assert!(parse_table(&encode_table(&[stranger(1).with("NAME", "𠮷田")])).is_ok());
+}
+
+#[test]
+fn a_known_tag_may_appear_only_once() {
+    let with = |tag| {
+        let mut user = stranger(1);
+        user.elements.extend([(tag, Value::from("A")), (tag, Value::from("B"))]);
+        parse_table(&encode_table(&[user]))
+    };
+    assert_eq!(with(0x64003F).unwrap_err(), "CUSTOMFIELD1 appears twice");
+    assert!(with(0x64013F).is_ok());
+}

@@ -93,3 +93,23 @@ fn a_masked_pin_written_back_and_an_exceeded_licence_are_noted() {
     assert_eq!(Client::logged_in(&controller).post(&[stranger(5).with("PINNUMBER", "********")]), "OK");
     assert_eq!(controller.counters().violations.len(), 2);
 }
+
+#[test]
+fn the_duplicate_check_follows_later_writes() {
+    let controller = controller(|options| options.strangers = vec![5, 6, 7]);
+    let mut client = Client::logged_in(&controller);
+    let held = |client: &mut Client| {
+        let query = "Request&Type=DuplicateCheck&SubType=GXT_USERS_TBL&CardFac=999&CardNum=";
+        (5..=8).filter(|card| client.call(&format!("{query}{card}")) != "No match").collect::<Vec<_>>()
+    };
+    assert_eq!(held(&mut client), [5, 6, 7]);
+    client.post(&[Record::user(5, "A", "B").with_card(999, 8), stranger(7)]);
+    assert_eq!(held(&mut client), [7, 8]);
+}
+
+#[test]
+fn a_filtered_list_counts_every_match() {
+    let controller = controller(|options| options.strangers = vec![5, 6, 50]);
+    let page = Client::logged_in(&controller).call("Request&Type=List&SubType=GXT_USERS_TBL&str=OR%205&StartAfterId=5");
+    assert_eq!(page, "50=Visitor 50ThisCount=1&TotalCount=2");
+}

@@ -26,13 +26,14 @@ def panel(left: int, title: str, values: Mapping[str, float], form: str) -> list
 
 
 def draw(path: Path, title: str, costs: Mapping[str, Cost]) -> None:
+    """One row for each cost. Those whose names start with "rosterflow" stand out."""
     size = f'width="{LABELS + 2 * PANEL}" height="{TOP + len(costs) * ROW + 8}"'
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" font-size="13" fill="#1f2328">',
         f'<title>{escape(title)}</title><rect {size} fill="#fff"/>',
         f'<text x="12" y="24" font-size="15" font-weight="600">{escape(title)}</text>',
         *(f'<text x="12" y="{TOP + index * ROW + 15}">{escape(name)}</text>' for index, name in enumerate(costs)),
-        *panel(LABELS, "Time", {name: cost.seconds for name, cost in costs.items()}, "{:.2f} s"),
+        *panel(LABELS, "Time", {name: cost.seconds for name, cost in costs.items()}, "{:.1f} s"),
         *panel(LABELS + PANEL, "Peak memory", {name: cost.peak_mib for name, cost in costs.items()}, "{:.0f} MiB"),
         "</svg>\n",
     ]

@@ -4,8 +4,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,24 +39,30 @@ def progress(message: str) -> None:
 
 def run_once(job: Job) -> Cost:
     variables = os.environ | {name: str(value) for name, value in job.variables.items()}
-    with tempfile.TemporaryFile() as said:
-        start = time.perf_counter()
-        process = subprocess.Popen(job.command, env=variables, cwd=WORK, stdout=said, stderr=said)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode != 0:
-            said.seek(0)
-            sys.exit(f"{job.command} exited with {process.returncode}:\n{said.read().decode(errors='replace')}")
+    command = [sys.executable, "-I", "-S", BENCHES / "launch.py", *job.command]
+    launched = subprocess.run(command, env=variables, cwd=WORK, capture_output=True, check=False)
+    code, *figures = launched.stdout.decode().split() or ["no status"]
+    if code != "0":
+        sys.exit(f"{job.command} exited with {code}:\n{launched.stderr.decode(errors='replace')}")
+    seconds, cpu_seconds, peak_kib = map(float, figures)
     size = 0
     if job.output:
         size = job.output.stat().st_size
         job.output.unlink()
-    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, size)
+    return Cost(seconds, cpu_seconds, peak_kib / 1024, size)
 
 
 def median(costs: Sequence[Cost]) -> Cost:
     return sorted(costs, key=lambda cost: cost.seconds)[len(costs) // 2]
+
+
+def median_of_each(costs: Sequence[Cost]) -> Cost:
+    return Cost(
+        statistics.median(cost.seconds for cost in costs),
+        statistics.median(cost.cpu_seconds for cost in costs),
+        statistics.median(cost.peak_mib for cost in costs),
+        costs[0].output_bytes,
+    )
 
 
 def medians(jobs: Mapping[str, Job], rounds: int) -> dict[str, Cost]:
@@ -68,15 +72,7 @@ def medians(jobs: Mapping[str, Job], rounds: int) -> dict[str, Cost]:
         for name, job in jobs.items():
             costs[name].append(run_once(job))
             progress(f"  {name}, run {number + 1} of {rounds}: {costs[name][-1].seconds:.3f} s")
-    return {
-        name: Cost(
-            statistics.median(cost.seconds for cost in runs),
-            statistics.median(cost.cpu_seconds for cost in runs),
-            statistics.median(cost.peak_mib for cost in runs),
-            runs[0].output_bytes,
-        )
-        for name, runs in costs.items()
-    }
+    return {name: median_of_each(runs) for name, runs in costs.items()}
 
 
 def feed(people: int, suffix: str) -> Path:
@@ -94,6 +90,10 @@ def print_table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     for row in [head, ["---"] + ["---:"] * (len(head) - 1), *rows]:
         print("| " + " | ".join(row) + " |")
     print(flush=True)
+
+
+def at_most(wording: str, ratio: float, limit: float) -> tuple[str, str, bool]:
+    return f"{wording}: at most {limit:g}×", f"{ratio:.2f}×", ratio <= limit
 
 
 def print_targets(targets: Sequence[tuple[str, str, bool]]) -> None:

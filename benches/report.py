@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from controller import controller
+from live import live, live_fleet, live_scale
 from measure import BENCHES, CARGO, ROOT, TARGET, WORK, print_table, print_targets, progress
 from workload import million, scale, startup
 
@@ -62,9 +63,11 @@ def fleet(binary: Path) -> None:
     subprocess.run([sys.executable, BENCHES / "fleet.py", binary], check=True)
 
 
-SECTIONS: dict[str, Callable[[Path], None]] = {
-    section.__name__: section for section in (million, scale, kernels, controller, startup, stream, fleet)
+SECTIONS: dict[str, Callable[..., None]] = {
+    section.__name__: section
+    for section in (live, live_scale, live_fleet, million, scale, kernels, controller, startup, stream, fleet)
 }
+COMPARED_WITH_RELEASE = (live, million)
 
 
 def describe_machine() -> str:
@@ -81,9 +84,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)}; by default all")
     parser.add_argument("--binary", type=Path, help="measure this binary instead of building one")
+    parser.add_argument(
+        "--released", type=Path, metavar="BINARY", help="compare `live` and `million` with this release"
+    )
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.sections if name not in SECTIONS]:
         parser.error(f"there is no section {unknown[0]}; choose from {', '.join(SECTIONS)}")
+    released = arguments.released and arguments.released.resolve()
+    if released and not released.is_file():
+        parser.error(f"there is no file {released}")
     if not arguments.binary:
         subprocess.run([CARGO, "build", "--release", "-p", "rosterflow"], cwd=ROOT, check=True)
     binary = (arguments.binary or TARGET / "release/rosterflow").resolve()
@@ -92,7 +101,10 @@ def main() -> None:
     for name in arguments.sections or SECTIONS:
         progress(f"measuring: {name}")
         print(f"## {SECTIONS[name].__doc__}\n", flush=True)
-        SECTIONS[name](binary)
+        if SECTIONS[name] in COMPARED_WITH_RELEASE:
+            SECTIONS[name](binary, released)
+        else:
+            SECTIONS[name](binary)
 
 
 if __name__ == "__main__":

@@ -7,19 +7,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import chart
-from measure import BENCHES, ROOT, WORK, Cost, Job, feed, medians, print_table, print_targets, progress, run_once
+from measure import BENCHES, WORK, Cost, Job, at_most, feed, medians, print_table, print_targets, progress, run_once
 
 MILLION = 1_000_000
+RELEASE = "The release, from Parquet"
 
 
 def memory_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="rosterflow-bench-", dir="/dev/shm")
 
 
-def rosterflow(binary: Path, source: Path, out: Path, memory_limit: str = "") -> Job:
+def rosterflow(binary: Path, source: Path, out: Path, memory_limit: str = "", folder: Path = WORK) -> Job:
     """The reference pipeline, copied so that its state and spill stay out of the source tree."""
-    pipeline = WORK / f"reference{source.suffix}{memory_limit}.yaml"
+    folder.mkdir(exist_ok=True)
+    pipeline = folder / f"reference{source.suffix}{memory_limit}.yaml"
     text = (BENCHES / "reference.yaml").read_text().replace("type: parquet", f"type: {source.suffix[1:]}")
     pipeline.write_text(text + (f"memory_limit: {memory_limit}\n" if memory_limit else ""))
     return Job([binary, "run", pipeline], out, {"FEED": source, "OUT": out})
@@ -47,11 +48,7 @@ def print_costs(costs: Mapping[str, Cost]) -> None:
     print_table(["", "Time", "CPU time", "Peak memory", "Output"], rows)
 
 
-def at_most(wording: str, ratio: float, limit: float) -> tuple[str, str, bool]:
-    return f"{wording}: at most {limit:g}×", f"{ratio:.2f}×", ratio <= limit
-
-
-def million(binary: Path) -> None:
+def million(binary: Path, released: Path | None) -> None:
     """One million people"""
     parquet, csv = feed(MILLION, "parquet"), feed(MILLION, "csv")
     with memory_folder() as folder:
@@ -64,21 +61,23 @@ def million(binary: Path) -> None:
             "DuckDB only sorting, from CSV": baseline("sort_baseline.py", "duckdb", csv, out),
             "dd writing as many bytes": dd(size, out),
         }
+        if released:
+            # With a state file of its own, since the current binary may have upgraded the other.
+            jobs[RELEASE] = rosterflow(released, parquet, out, folder=WORK / "released")
         costs = medians(jobs, 9)
         costs |= medians({"Python script, from Parquet": baseline("baseline.py", "script", parquet, out)}, 3)
-    ours, duck, ours_csv, duck_csv, _, script = costs.values()
+    ours, duck, ours_csv, duck_csv, *_, script = costs.values()
     print_costs(costs)
     speedup = script.seconds / ours.seconds
-    print_targets(
-        [
-            at_most("Time beside DuckDB's", ours.seconds / duck.seconds, 1),
-            at_most("Memory beside DuckDB's", ours.peak_mib / duck.peak_mib, 1),
-            at_most("Time beside DuckDB's, from CSV", ours_csv.seconds / duck_csv.seconds, 1.5),
-            ("Speed beside the script's: at least 10×", f"{speedup:.1f}×", speedup >= 10),
-        ]
-    )
-    title = f"1,000,000 shuffled people to {size / 1e6:.0f} MB of Protege tables (shorter is better)"
-    chart.draw(ROOT / "docs/images/performance.svg", title, costs)
+    targets = [
+        at_most("Time beside DuckDB's", ours.seconds / duck.seconds, 1),
+        at_most("Memory beside DuckDB's", ours.peak_mib / duck.peak_mib, 1),
+        at_most("Time beside DuckDB's, from CSV", ours_csv.seconds / duck_csv.seconds, 1.5),
+        ("Speed beside the script's: at least 10×", f"{speedup:.1f}×", speedup >= 10),
+    ]
+    if released:
+        targets.append(at_most("Time beside the release's", ours.seconds / costs[RELEASE].seconds, 1))
+    print_targets(targets)
 
 
 def scale(binary: Path) -> None:

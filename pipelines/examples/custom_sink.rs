@@ -8,7 +8,7 @@ use rosterflow::rosterflow_core::plugin::{
     Action, Attempt, Candidate, Change, Destination, Finding, Plugin, ReadRequest, Sink, SinkPlugin, Stored, Target,
     WriteLog, options_of,
 };
-use rosterflow::rosterflow_core::{Error, Field, FieldType, Result, Role, Value};
+use rosterflow::rosterflow_core::{Error, ErrorKind, Field, FieldType, Result, Role, Value};
 use serde_json::{Value as Json, json};
 
 const FIELDS: &[Field] = &[
@@ -97,7 +97,7 @@ impl Target for Badges {
         for (index, change) in changes.iter().enumerate() {
             log.before(vec![Attempt::as_planned(index, change)]).await?;
             match self.write(change.after("login").and_then(Value::as_text).unwrap_or_default(), change) {
-                Err(refusal) if refusal.field().is_some() => log.refused(index, refusal.into()),
+                Err(refusal) if refusal.kind() == ErrorKind::Reject => log.refused(index, refusal.into()),
                 outcome => log.done(index, outcome?),
             }
         }

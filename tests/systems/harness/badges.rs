@@ -7,14 +7,15 @@ use std::path::{Path, PathBuf};
 use rosterflow_conformance::{Harness, Person, Record};
 use serde_json::{Value, json};
 
-pub struct Badges {
+/// With `RELEASED`, the program is the example as it was released.
+pub struct Badges<const RELEASED: bool = false> {
     folder: PathBuf,
     /// Every version of a file that has been seen, by inode and time.
     versions: BTreeSet<(u64, i64, i64)>,
 }
 
-impl Badges {
-    fn files(&self) -> impl Iterator<Item = PathBuf> + use<> {
+impl<const RELEASED: bool> Badges<RELEASED> {
+    fn files(&self) -> impl Iterator<Item = PathBuf> + use<RELEASED> {
         self.folder.read_dir().unwrap().map(|file| file.unwrap().path()).filter(|path| path.is_file())
     }
 }
@@ -23,15 +24,16 @@ fn read(path: &Path) -> Value {
     serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap()
 }
 
-impl Harness for Badges {
+impl<const RELEASED: bool> Harness for Badges<RELEASED> {
     fn start(folder: &Path) -> Self {
         std::fs::create_dir(folder.join("badges")).unwrap();
         Self { folder: folder.join("badges"), versions: BTreeSet::new() }
     }
 
     fn program(&self) -> PathBuf {
-        let path = rosterflow_test_support::binary().with_file_name("examples/custom_sink");
-        assert!(path.exists(), "run `cargo build --example custom_sink`, or `cargo test` with no --test");
+        let example = if RELEASED { "released_custom_sink" } else { "custom_sink" };
+        let path = rosterflow_test_support::binary().with_file_name("examples").join(example);
+        assert!(path.exists(), "run `cargo build --example {example}`, or `cargo test` with no --test");
         path
     }
 

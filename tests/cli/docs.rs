@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use rosterflow_test_support::{Scratch, repository};
 use serde_json::Value;
 
-use super::site::simulator;
+use super::fixture::simulator;
 
 const OPENING: &str = "<!-- reference: ";
 const CLOSING: &str = "<!-- end reference -->";

@@ -4,7 +4,7 @@ use rosterflow_sim_protege::{Record, Simulator};
 use rosterflow_test_support::{Scratch, repository};
 use serde_json::json;
 
-use super::site::simulator;
+use super::fixture::simulator;
 
 pub fn examples() -> Scratch {
     let (mut folder, examples) = (Scratch::new(), repository().join("pipelines/examples"));

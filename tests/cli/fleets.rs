@@ -5,7 +5,7 @@ use rosterflow_sim_server::Listen;
 use rosterflow_test_support::Scratch;
 use serde_json::json;
 
-use super::site::simulator;
+use super::fixture::simulator;
 
 fn fleet(sites: &str) -> Scratch {
     let mut folder = Scratch::new();

@@ -4,7 +4,7 @@ use rosterflow_sim_protege::Record;
 use rosterflow_test_support::{Scratch, Signal};
 use serde_json::{Value, json};
 
-use super::site::simulator;
+use super::fixture::simulator;
 
 /// The pipeline that `init` writes for a feed, and each person's fields in the plan that it then gives.
 fn drafted(name: &str, feed: impl AsRef<[u8]>) -> (String, Vec<Value>) {

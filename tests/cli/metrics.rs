@@ -5,7 +5,7 @@ use std::net::TcpStream;
 
 use rosterflow_test_support::{Signal, free_port, wait_for_port};
 
-use super::site::Site;
+use super::fixture::Fixture;
 
 fn get(port: u16, path: &str) -> String {
     let mut connection = TcpStream::connect(("127.0.0.1", port)).unwrap();
@@ -17,11 +17,11 @@ fn get(port: u16, path: &str) -> String {
 
 #[test]
 fn a_run_whose_sink_is_down_is_healthy_but_not_ready() {
-    let (site, port) = (Site::new(), free_port());
+    let (fixture, port) = (Fixture::new(), free_port());
     let settings = format!("retry: {{ attempts: 1000 }}\nmetrics: {{ listen: \"127.0.0.1:{port}\" }}");
-    site.edit("pipeline.yaml", "retry: { attempts: 1 }", &settings);
-    site.controller.server().stop();
-    let mut run = site.folder.spawn(&["run"]);
+    fixture.edit("pipeline.yaml", "retry: { attempts: 1 }", &settings);
+    fixture.controller.server().stop();
+    let mut run = fixture.scratch.spawn(&["run"]);
     wait_for_port(port);
     run.wait_until("the sink to be unreachable", || get(port, "/readyz").contains("doors cannot be reached"));
     assert!(get(port, "/readyz").starts_with("HTTP/1.1 503") && get(port, "/healthz").starts_with("HTTP/1.1 200"));
@@ -35,6 +35,6 @@ fn a_run_whose_sink_is_down_is_healthy_but_not_ready() {
     ] {
         assert!(metrics.contains(sample), "no {sample:?} in\n{metrics}");
     }
-    site.run("run").assert_code(1).assert_stderr("metrics.listen");
+    fixture.run("run").assert_code(1).assert_stderr("metrics.listen");
     run.stop(Signal::Interrupt).assert_code(1);
 }

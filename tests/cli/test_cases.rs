@@ -3,7 +3,7 @@
 use rosterflow_test_support::Scratch;
 use serde_json::json;
 
-use super::site::{HEADER, pipeline};
+use super::fixture::{HEADER, pipeline};
 
 /// A pipeline with no feed, whose endpoint and password come from variables that are not set.
 fn with_cases(cases: &str) -> Scratch {

@@ -2,12 +2,12 @@
 
 use serde_json::json;
 
-use super::site::{Desk, Site, column, rows};
+use super::fixture::{Fixture, column, rows};
 
 const SOURCE: &str = "type: ldif, path: a.ldif";
 
 fn inspect(text: &str) -> rosterflow_test_support::Outcome {
-    Desk::with("a.ldif", text).inspect("a.ldif")
+    Fixture::with("a.ldif", text).inspect("a.ldif")
 }
 
 fn person(uid: &str, more: &str) -> String {
@@ -37,14 +37,14 @@ fn every_change_type_applies_in_file_order() {
         "dn: uid=b,ou=people\nchangetype: delete\n\ndn: uid=c,ou=people\nchangetype: delete\n\n".into(),
         person("c", "sn: Second"),
     ];
-    let site = Site::new(
+    let fixture = Fixture::loading(
         "key: uid\nsource: { type: ldif, path: a.ldif }",
         "last_name: sn, custom_field_1: dn, custom_field_2: mail",
     );
-    site.load_file("a.ldif", text[1].as_str().to_owned() + &text[0].replace("uid: a", "uid: z")).assert_success();
-    site.load_file("a.ldif", text.concat()).assert_success();
-    assert_eq!(site.enabled(), ["c", "z"]);
-    let people = site.people();
+    fixture.load_file("a.ldif", text[1].as_str().to_owned() + &text[0].replace("uid: a", "uid: z")).assert_success();
+    fixture.load_file("a.ldif", text.concat()).assert_success();
+    assert_eq!(fixture.enabled(), ["c", "z"]);
+    let people = fixture.people();
     assert_eq!(
         ["LASTNAME", "CUSTOMFIELD1", "CUSTOMFIELD2"].map(|name| people["z"].text(name)),
         ["New", "uid=z,ou=moved", ""]
@@ -55,16 +55,19 @@ fn every_change_type_applies_in_file_order() {
 #[test]
 fn changes_to_unlisted_entries_apply_in_a_feed_of_changes_and_are_refused_by_name_in_a_snapshot() {
     let top = |feed| format!("key: uid\nfeed: {feed}\nsource: {{ {SOURCE}, columns: {{ givenName: text }} }}");
-    let site = Site::new(&top("snapshot"), "first_name: givenName, last_name: sn");
-    site.load_file("a.ldif", ["a", "b", "c"].map(|uid| person(uid, "givenName: Bo\nsn: Ng")).concat()).assert_success();
+    let fixture = Fixture::loading(&top("snapshot"), "first_name: givenName, last_name: sn");
+    fixture
+        .load_file("a.ldif", ["a", "b", "c"].map(|uid| person(uid, "givenName: Bo\nsn: Ng")).concat())
+        .assert_success();
     let modify = "dn: uid=a,ou=people\nchangetype: modify\nreplace: sn\nsn: Wu\n-\n\n";
-    site.load_file("a.ldif", person("b", "givenName: Bo\nsn: Ng") + modify).assert_code(3).assert_says("`modify`");
-    assert_eq!(site.enabled(), ["a", "b", "c"]);
-    site.configure(&top("changes"), "first_name: givenName, last_name: sn");
-    site.load_file("a.ldif", format!("{modify}dn: uid=b,ou=people\nchangetype: delete\n")).assert_success();
-    assert_eq!(site.enabled(), ["a", "c"]);
-    assert_eq!(["FIRSTNAME", "LASTNAME"].map(|name| site.people()["a"].text(name).to_owned()), ["Bo", "Wu"]);
-    site.load_file("a.ldif", format!("{modify}dn: cn=Ki,ou=people\nchangetype: delete\n"))
+    fixture.load_file("a.ldif", person("b", "givenName: Bo\nsn: Ng") + modify).assert_code(3).assert_says("`modify`");
+    assert_eq!(fixture.enabled(), ["a", "b", "c"]);
+    fixture.configure(&top("changes"), "first_name: givenName, last_name: sn");
+    fixture.load_file("a.ldif", format!("{modify}dn: uid=b,ou=people\nchangetype: delete\n")).assert_success();
+    assert_eq!(fixture.enabled(), ["a", "c"]);
+    assert_eq!(["FIRSTNAME", "LASTNAME"].map(|name| fixture.people()["a"].text(name).to_owned()), ["Bo", "Wu"]);
+    fixture
+        .load_file("a.ldif", format!("{modify}dn: cn=Ki,ou=people\nchangetype: delete\n"))
         .assert_code(3)
         .assert_says("`delete`");
 }
@@ -72,7 +75,7 @@ fn changes_to_unlisted_entries_apply_in_a_feed_of_changes_and_are_refused_by_nam
 #[test]
 fn a_folded_line_is_joined_before_it_is_decoded() {
     let text = b"dn: cn=A very long na\n me,ou=Two\n  words\nsn:: TcO8b \n Gxlcg==\ncn: Zo\xc3\n \xab\n";
-    let outcome = Desk::with("a.ldif", text).inspect("a.ldif").assert_success();
+    let outcome = Fixture::with("a.ldif", text).inspect("a.ldif").assert_success();
     assert_eq!(rows(&outcome), json!([{"dn": "cn=A very long name,ou=Two words", "sn": "Müller", "cn": "Zoë"}]));
 }
 
@@ -134,16 +137,17 @@ fn an_unfinished_range_is_an_error_and_never_a_smaller_group() {
 
 #[test]
 fn a_url_is_never_followed_and_a_password_never_shown() {
-    let desk = Desk::with("private.txt", "the file's content");
-    desk.write(
+    let fixture = Fixture::with("private.txt", "the file's content");
+    fixture.write(
         "a.ldif",
-        person("a", &format!("userPassword: hunter2\nsn:< file://{}", desk.path("private.txt").display())),
+        person("a", &format!("userPassword: hunter2\nsn:< file://{}", fixture.path("private.txt").display())),
     );
-    desk.inspect("a.ldif")
+    fixture
+        .inspect("a.ldif")
         .assert_says("never followed")
         .assert_never_says("file's content")
         .assert_never_says("hunter2");
-    desk.preview("uid", SOURCE).assert_code(3).assert_says("`sn` is a URL");
+    fixture.preview("uid", SOURCE).assert_code(3).assert_says("`sn` is a URL");
 }
 
 #[test]
@@ -151,30 +155,34 @@ fn one_odd_entry_costs_its_own_row_and_changes_no_type() {
     let usual: String =
         (0..20).map(|n| person(&format!("p{n}"), "sn: Ng\nroomNumber: R1\nmemberOf: cn=Doors")).collect();
     let top = format!("key: uid\nsource: {{ {SOURCE}, columns: {{ carLicense: text }} }}");
-    let site = Site::new(
+    let fixture = Fixture::loading(
         &top,
         "last_name: upper(sn), custom_field_1: lower(roomNumber), custom_field_2: 'groups[1]', custom_field_3: carLicense",
     );
-    site.load_file("a.ldif", &usual).assert_success();
+    fixture.load_file("a.ldif", &usual).assert_success();
     let odd = person("x", "sn: Ng\nsn: Wu")
         + &person("y", "sn: Ng\nroomNumber: R1\nroomNumber: R2")
         + &person("z", "sn: Lo\ncarLicense: K1");
-    site.load_file("a.ldif", usual + &odd)
+    fixture
+        .load_file("a.ldif", usual + &odd)
         .assert_code(3)
         .assert_says("list of text")
         .assert_json(json!({"rejected": 2}));
-    assert_eq!([site.people()["z"].text("CUSTOMFIELD3"), site.people()["p0"].text("CUSTOMFIELD2")], ["K1", "Doors"]);
+    assert_eq!(
+        [fixture.people()["z"].text("CUSTOMFIELD3"), fixture.people()["p0"].text("CUSTOMFIELD2")],
+        ["K1", "Doors"]
+    );
 }
 
 #[test]
 fn folders_groups_and_computers_are_not_people() {
     let others = "dn: ou=people\nobjectClass: organizationalUnit\n\ndn: cn=Doors\nobjectClass: group\ncn: Doors\n\n";
-    let desk = Desk::with(
+    let fixture = Fixture::with(
         "a.ldif",
         [others.into(), person("pc", "objectClass: computer\ncn: PC"), person("a", "cn: Bo")].concat(),
     );
-    assert_eq!(column(&desk.preview("cn", SOURCE).assert_success(), "cn"), json!(["Bo"]));
-    assert_eq!(column(&desk.preview("cn", &format!("{SOURCE}, object_class: group")), "cn"), json!(["Doors"]));
+    assert_eq!(column(&fixture.preview("cn", SOURCE).assert_success(), "cn"), json!(["Bo"]));
+    assert_eq!(column(&fixture.preview("cn", &format!("{SOURCE}, object_class: group")), "cn"), json!(["Doors"]));
 }
 
 #[test]

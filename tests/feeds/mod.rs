@@ -3,6 +3,7 @@
 mod csv;
 mod dates;
 mod file_sink;
+mod fixture;
 mod jsonl;
 mod ldap;
 mod ldif;
@@ -12,5 +13,4 @@ mod parquet;
 mod ranged_server;
 mod same_people;
 mod samples;
-mod site;
 mod xlsx;

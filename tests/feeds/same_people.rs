@@ -3,8 +3,8 @@
 use rosterflow_test_support::Slapd;
 use serde_json::json;
 
+use super::fixture::Fixture;
 use super::ldap;
-use super::site::{Desk, Site};
 
 const PEOPLE: u32 = 2500;
 const COLUMNS: [&str; 6] = ["employeeNumber", "givenName", "sn", "roomNumber", "departmentNumber", "employeeType"];
@@ -19,11 +19,11 @@ fn person(n: u32) -> [String; 6] {
     [format!("{n:05}"), first.into(), last, card, (14 + n % 3).to_string(), status.into()]
 }
 
-fn write_files(desk: &Desk) {
+fn write_files(fixture: &Fixture) {
     let quoted =
         |cells: &[String]| cells.iter().map(|cell| format!("\"{}\"", cell.replace('"', "\"\""))).collect::<Vec<_>>();
     let lines = (1..=PEOPLE).map(|n| quoted(&person(n)).join(";") + "\r\n");
-    desk.write("staff.csv", format!("\u{feff}{}\r\n{}", COLUMNS.join(";"), lines.collect::<String>()));
+    fixture.write("staff.csv", format!("\u{feff}{}\r\n{}", COLUMNS.join(";"), lines.collect::<String>()));
     let mut book = rust_xlsxwriter::Workbook::new();
     let sheet = book.add_worksheet().write_row(0, 0, COLUMNS).unwrap();
     for (n, (column, cell)) in (1..=PEOPLE).flat_map(|n| (0..).zip(person(n)).map(move |cell| (n, cell))) {
@@ -33,8 +33,8 @@ fn write_files(desk: &Desk) {
         }
         .unwrap();
     }
-    book.save(desk.path("staff.xlsx")).unwrap();
-    desk.python(
+    book.save(fixture.path("staff.xlsx")).unwrap();
+    fixture.python(
         "import pyarrow.csv as c
 types = c.ConvertOptions(column_types={'employeeNumber': pa.string(), 'roomNumber': pa.float64()})
 table = c.read_csv('staff.csv', parse_options=c.ParseOptions(delimiter=';'), convert_options=types)
@@ -51,12 +51,12 @@ fn entry(n: u32) -> String {
 #[test]
 fn slapd_slapcat_csv_xlsx_and_parquet_give_identical_controllers() {
     let server = Slapd::start(&(1..=PEOPLE).map(entry).collect::<String>(), "unlimited");
-    let desk = Desk::with("staff.ldif", server.slapcat());
-    write_files(&desk);
+    let files = Fixture::with("staff.ldif", server.slapcat());
+    write_files(&files);
     let controller = |source: &str| {
-        let site = Site::new(&format!("key: employeeNumber\nsource: {{ {source} }}"), FIELDS);
-        site.load().assert_success().assert_json(json!({"read": PEOPLE, "sinks": {"doors": {"created": PEOPLE}}}));
-        site
+        let fixture = Fixture::loading(&format!("key: employeeNumber\nsource: {{ {source} }}"), FIELDS);
+        fixture.load().assert_success().assert_json(json!({"read": PEOPLE, "sinks": {"doors": {"created": PEOPLE}}}));
+        fixture
     };
     let live = controller(&ldap::source(&format!("ldap://127.0.0.1:{}", server.port), ""));
     let third = &live.people()["00003"];
@@ -65,7 +65,11 @@ fn slapd_slapcat_csv_xlsx_and_parquet_give_identical_controllers() {
         ("王", "\"Ki\" Lo 3", vec!["1:50003".into()])
     );
     for format in ["ldif", "csv", "xlsx", "parquet"] {
-        let site = controller(&format!("type: {format}, path: '{}'", desk.path(format!("staff.{format}")).display()));
-        assert!(site.controller.raw_users() == live.controller.raw_users(), "{format} differs from the live directory");
+        let fixture =
+            controller(&format!("type: {format}, path: '{}'", files.path(format!("staff.{format}")).display()));
+        assert!(
+            fixture.controller.raw_users() == live.controller.raw_users(),
+            "{format} differs from the live directory"
+        );
     }
 }

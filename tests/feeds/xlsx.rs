@@ -3,12 +3,12 @@
 use rust_xlsxwriter::{ExcelDateTime, Format, Formula, Workbook, Worksheet};
 use serde_json::json;
 
-use super::site::{Desk, column, rows};
+use super::fixture::{Fixture, column, rows};
 
-fn desk(sheets: Vec<Worksheet>) -> Desk {
+fn fixture(sheets: Vec<Worksheet>) -> Fixture {
     let mut book = Workbook::new();
     sheets.into_iter().for_each(|sheet| book.push_worksheet(sheet));
-    Desk::with("staff.xlsx", book.save_to_buffer().unwrap())
+    Fixture::with("staff.xlsx", book.save_to_buffer().unwrap())
 }
 
 fn sheet(name: &str, rows: &[&[&str]]) -> Worksheet {
@@ -34,7 +34,7 @@ fn cells_read_as_excel_shows_them() {
         {"id": "00417", "card": "50001", "hired": "2022-04-02", "active": "true", "site": "HQ"},
         {"id": "00418", "card": "50002", "hired": "2021-03-13", "active": null, "site": "HQ"},
     ]);
-    assert_eq!(rows(&desk(vec![staff]).preview("id", source).assert_success()), expected);
+    assert_eq!(rows(&fixture(vec![staff]).preview("id", source).assert_success()), expected);
 }
 
 #[test]
@@ -46,15 +46,15 @@ fn a_cell_whose_value_is_lost_rejects_its_row() {
         .write(2, 1, 1_234_567_890_123_456_789.0)
         .unwrap();
     staff.write(3, 1, Formula::new("1+1")).unwrap();
-    let desk = desk(vec![staff]);
+    let fixture = fixture(vec![staff]);
     // This is how openpyxl leaves a formula.
-    desk.python(
+    fixture.python(
         "import zipfile
 with zipfile.ZipFile('staff.xlsx') as book: parts = {name: book.read(name) for name in book.namelist()}
 with zipfile.ZipFile('staff.xlsx', 'w') as book:
     for name, part in parts.items(): book.writestr(name, part.replace(b'<v>0</v></c></row>', b'<v></v></c></row>'))",
     );
-    let outcome = desk.inspect("staff.xlsx").assert_code(3).assert_says("#N/A").assert_says("15 digits");
+    let outcome = fixture.inspect("staff.xlsx").assert_code(3).assert_says("#N/A").assert_says("15 digits");
     assert_eq!(column(&outcome.assert_says("row 4").assert_says("never saved"), "id"), json!(["4"]));
 }
 
@@ -62,10 +62,11 @@ with zipfile.ZipFile('staff.xlsx', 'w') as book:
 fn the_sheet_is_the_one_with_the_key_and_doubt_asks_for_a_choice() {
     let people = |name, id| sheet(name, &[&["id", "name"], &[id, "Bo"]]);
     let notes = || sheet("Notes", &[&["Exported by", "HR"], &["Pages", "one"]]);
-    let ids =
-        |desk: &Desk, option| column(&desk.preview("id", &format!("type: xlsx, path: staff.xlsx, {option}")), "id");
-    assert_eq!(ids(&desk(vec![notes(), people("Staff", "1")]), ""), json!(["1"]));
-    let two = desk(vec![people("Leavers", "1"), people("Staff", "2")]);
+    let ids = |fixture: &Fixture, option| {
+        column(&fixture.preview("id", &format!("type: xlsx, path: staff.xlsx, {option}")), "id")
+    };
+    assert_eq!(ids(&fixture(vec![notes(), people("Staff", "1")]), ""), json!(["1"]));
+    let two = fixture(vec![people("Leavers", "1"), people("Staff", "2")]);
     two.preview("id", "type: xlsx, path: staff.xlsx").assert_code(1).assert_says("\"Leavers\", \"Staff\"");
     assert_eq!([ids(&two, "sheet: staff"), ids(&two, "sheet: 1")], [json!(["2"]), json!(["1"])]);
     two.preview("id", "type: xlsx, path: staff.xlsx, sheet: Staf").assert_says("did you mean `Staff`");
@@ -73,10 +74,10 @@ fn the_sheet_is_the_one_with_the_key_and_doubt_asks_for_a_choice() {
 
 #[test]
 fn a_cut_or_old_workbook_is_refused_with_the_remedy() {
-    let desk = desk(vec![sheet("Staff", &[&["id"], &["1"]])]);
-    let whole = desk.read_bytes("staff.xlsx");
-    desk.write("staff.xlsx", &whole[..whole.len() - 40]);
-    desk.inspect("staff.xlsx").assert_code(1).assert_says("cut off");
-    desk.write("staff.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1");
-    desk.inspect("staff.xls").assert_code(1).assert_says("save it as .xlsx");
+    let fixture = fixture(vec![sheet("Staff", &[&["id"], &["1"]])]);
+    let whole = fixture.read_bytes("staff.xlsx");
+    fixture.write("staff.xlsx", &whole[..whole.len() - 40]);
+    fixture.inspect("staff.xlsx").assert_code(1).assert_says("cut off");
+    fixture.write("staff.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1");
+    fixture.inspect("staff.xls").assert_code(1).assert_says("save it as .xlsx");
 }

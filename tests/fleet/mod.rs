@@ -1,7 +1,7 @@
 //! Fleets of controllers, and workers that share their state in PostgreSQL.
 
 mod connection;
+mod fixture;
 mod nightly;
-mod rig;
 mod stores;
 mod workers;

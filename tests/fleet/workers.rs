@@ -9,26 +9,26 @@ use rosterflow_test_support::{
 };
 use serde_json::json;
 
-use super::rig::{Rig, Store, employee_with};
+use super::fixture::{Fixture, Store, employee_with};
 
 struct Group {
-    rig: Rig,
+    fixture: Fixture,
     topic: Topic,
     roster: Roster,
 }
 
 impl Group {
     fn new(topic: Topic, sites: u32, people: u32) -> Self {
-        let rig = Rig::new(sites as usize, Store::postgres()).reading(&topic);
-        Self { rig, topic, roster: Roster::new(people, sites) }
+        let fixture = Fixture::new(sites as usize, Store::postgres()).reading(&topic);
+        Self { fixture, topic, roster: Roster::new(people, sites) }
     }
 
     fn without_guard(self) -> Self {
-        Self { rig: self.rig.without_guard(), ..self }
+        Self { fixture: self.fixture.without_guard(), ..self }
     }
 
     fn start(&self, machine: &str) -> Background {
-        self.rig.start_elsewhere(machine, "run", &["--log-level", "info"])
+        self.fixture.start_elsewhere(machine, "run", &["--log-level", "info"])
     }
 
     fn produce(&mut self, events: usize) {
@@ -37,16 +37,16 @@ impl Group {
 
     /// Sends events, and returns while the workers are in the middle of them.
     fn stir(&mut self, events: usize, witness: &mut Background) {
-        let writes = |rig: &Rig| rig.sites.iter().map(|site| site.counters().writes()).sum::<u64>();
-        let before = writes(&self.rig);
+        let writes = |fixture: &Fixture| fixture.sites.iter().map(|site| site.counters().writes()).sum::<u64>();
+        let before = writes(&self.fixture);
         self.produce(events);
-        witness.wait_until("further writes", || writes(&self.rig) > before);
+        witness.wait_until("further writes", || writes(&self.fixture) > before);
     }
 
     #[track_caller]
     fn settle(&self, messages: i64, witness: &mut Background) {
         witness.wait_until("every offset", || self.topic.committed() == messages);
-        witness.wait_until("empty queues", || self.rig.query("SELECT COUNT(*) FROM rosterflow_queue") == "0");
+        witness.wait_until("empty queues", || self.fixture.query("SELECT COUNT(*) FROM rosterflow_queue") == "0");
     }
 
     #[track_caller]
@@ -54,9 +54,9 @@ impl Group {
         self.settle(self.roster.events, &mut workers[0]);
         workers.into_iter().for_each(|worker| drop(worker.stop(Signal::Terminate).assert_success()));
         let differences =
-            self.rig.sites.iter().zip(0..).flat_map(|(site, number)| self.roster.differences(number, site));
+            self.fixture.sites.iter().zip(0..).flat_map(|(site, number)| self.roster.differences(number, site));
         assert_eq!(differences.collect::<Vec<_>>(), [""; 0]);
-        self.rig.assert_unharmed();
+        self.fixture.assert_unharmed();
     }
 }
 
@@ -116,13 +116,13 @@ fn restarting_postgresql_mid_stream_loses_nothing() {
         wait_until_shared([&mut a, &mut b]);
         for end in [Postgres::stop, Postgres::crash] {
             group.stir(1500, &mut a);
-            end(group.rig.postgres());
+            end(group.fixture.postgres());
             let complaints = |worker: &Background| worker.stderr().matches("trying again").count();
             let before = complaints(&a);
             group.produce(500);
             wait_until("the outage to be noticed", || complaints(&a) > before || !a.is_running());
             assert!(group.topic.committed() < group.roster.events, "{}", a.stderr());
-            group.rig.postgres().resume();
+            group.fixture.postgres().resume();
         }
         group.assert_converged(vec![a, b]);
     }
@@ -133,7 +133,7 @@ fn record_ids_cards_and_the_guards_window_hold_across_workers() {
     let mut group = Group::new(Topic::new(6), 1, 0);
     let columns =
         json!({"id": "integer", "first_name": "text", "last_name": "text", "active": "boolean", "card": "integer"});
-    group.rig = group.rig.set("source.columns", columns);
+    group.fixture = group.fixture.set("source.columns", columns);
     let mut workers = ["a", "b"].map(|machine| group.start(machine));
     wait_until_shared(workers.each_mut());
     let mut sent = 0;
@@ -146,30 +146,31 @@ fn record_ids_cards_and_the_guards_window_hold_across_workers() {
     // One at a time, so that each worker's view of the controller is older than the other's last write.
     (1..=12).for_each(|key| send(key, Some(employee(key).to_string())));
     (21..=28).for_each(|key| send(key, Some(employee_with(key, "card", 10_012).to_string())));
-    assert_eq!(owned_users(&group.rig.sites[0]).len(), 12);
-    group.rig.assert_unharmed();
-    assert_eq!(group.rig.query("SELECT COUNT(DISTINCT run) FROM rosterflow_journal"), "2");
+    assert_eq!(owned_users(&group.fixture.sites[0]).len(), 12);
+    group.fixture.assert_unharmed();
+    assert_eq!(group.fixture.query("SELECT COUNT(DISTINCT run) FROM rosterflow_journal"), "2");
 
     (1..=5).for_each(|key| send(key, None));
-    assert_eq!(group.rig.query("SELECT COUNT(DISTINCT run) FROM rosterflow_journal WHERE alarms > 0"), "2");
+    assert_eq!(group.fixture.query("SELECT COUNT(DISTINCT run) FROM rosterflow_journal WHERE alarms > 0"), "2");
     group.topic.send_tombstone(6);
     workers.into_iter().for_each(|worker| drop(worker.wait().assert_code(4)));
-    assert_eq!(group.rig.active()[0].len(), 7);
+    assert_eq!(group.fixture.active()[0].len(), 7);
 }
 
 #[test]
 fn a_site_goes_on_with_its_queue_when_its_workers_round_is_taken_back() {
     let (topic, other) = (Topic::new(1), Simulator::start(Options::default()).unwrap());
-    let rig = Rig::new(2, Store::Sqlite).reading(&topic).set("retry", json!({"first_wait": "1h", "max_wait": "1h"}));
-    let rig = rig.set("sinks.other", door_sink()).set("sinks.other.endpoint", other.url());
+    let fixture =
+        Fixture::new(2, Store::Sqlite).reading(&topic).set("retry", json!({"first_wait": "1h", "max_wait": "1h"}));
+    let fixture = fixture.set("sinks.other", door_sink()).set("sinks.other.endpoint", other.url());
     topic.send(1, &employee(1));
-    let mut worker = rig.scratch.spawn(&["run", "pipeline.yaml"]);
-    worker.wait_until("the first event", || topic.committed() == 1 && rig.active()[0] == [1]);
+    let mut worker = fixture.scratch.spawn(&["run", "pipeline.yaml"]);
+    worker.wait_until("the first event", || topic.committed() == 1 && fixture.active()[0] == [1]);
 
     // The other sink keeps the round open while the worker stands still for over half its session.
     other.server().stop();
     let ((arrive, arrived), (open, opened)) = (mpsc::channel(), mpsc::channel::<()>());
-    rig.sites[0].before_call(move |call, _| {
+    fixture.sites[0].before_call(move |call, _| {
         if call.kind == Kind::Read && arrive.send(()).is_ok() {
             let _ = opened.recv_timeout(DEADLINE);
         }
@@ -181,5 +182,5 @@ fn a_site_goes_on_with_its_queue_when_its_workers_round_is_taken_back() {
     std::thread::sleep(Duration::from_secs(4));
     drop(open);
     worker.signal(Signal::Continue);
-    worker.wait_until("the leaver", || rig.active()[0].is_empty());
+    worker.wait_until("the leaver", || fixture.active()[0].is_empty());
 }

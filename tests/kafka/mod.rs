@@ -3,7 +3,7 @@
 mod commands;
 mod delivery;
 mod field_faults;
+mod fixture;
 mod formats;
 mod registry;
-mod rig;
 mod sink;

@@ -9,7 +9,7 @@ use rosterflow_sim_server::{Listen, Server};
 use rosterflow_test_support::{Topic, python, repository, run};
 use serde_json::{Value, json};
 
-use super::rig::Rig;
+use super::fixture::Fixture;
 
 pub struct Registry {
     pub server: Server,
@@ -43,11 +43,12 @@ impl Registry {
     }
 
     /// Writes messages with confluent-kafka. Each is `{key, value}`, and a part `{id, datum}` is written as Avro.
-    pub fn produce(&self, rig: &Rig, messages: Value) {
-        let Topic { name, .. } = &rig.topic;
-        let job = json!({"brokers": rig.topic.brokers(), "topic": name, "schemas": self.state.lock().schemas, "messages": messages});
-        let job = rig.scratch.write("messages.json", job.to_string());
-        run(rig.scratch.program(python()).arg(repository().join("tests/kafka/produce.py")).arg(job)).assert_success();
+    pub fn produce(&self, fixture: &Fixture, messages: Value) {
+        let Topic { name, .. } = &fixture.topic;
+        let job = json!({"brokers": fixture.topic.brokers(), "topic": name, "schemas": self.state.lock().schemas, "messages": messages});
+        let job = fixture.scratch.write("messages.json", job.to_string());
+        run(fixture.scratch.program(python()).arg(repository().join("tests/kafka/produce.py")).arg(job))
+            .assert_success();
     }
 }
 

@@ -3,7 +3,7 @@
 use rosterflow_sim_protege::{PinReadBack, Record};
 use serde_json::json;
 
-use super::site::{Report, Site, people, person};
+use super::fixture::{Fixture, Report, people, person};
 
 /// A user whom an operator typed in, who matches person 1500 by card, record ID and name.
 fn typed_in() -> Record {
@@ -16,67 +16,67 @@ fn typed_in() -> Record {
 #[test]
 fn each_rule_adopts_in_place_shows_it_in_the_plan_and_can_be_undone() {
     for rule in ["card", "record_id", "name"] {
-        let site = Site::new().option("adopt", rule);
-        let site = if rule == "record_id" { site.with_mapped_ids() } else { site };
-        site.controller.put(typed_in());
-        let before = site.controller.raw_users();
-        site.feed(&people([1500])).plan().assert_doors(json!({"changes": [{"adopted": true, "id": "1500"}]}));
-        site.command("plan", &[]).assert_stdout("adopt");
+        let fixture = Fixture::new().option("adopt", rule);
+        let fixture = if rule == "record_id" { fixture.with_mapped_ids() } else { fixture };
+        fixture.controller.put(typed_in());
+        let before = fixture.controller.raw_users();
+        fixture.feed(&people([1500])).plan().assert_doors(json!({"changes": [{"adopted": true, "id": "1500"}]}));
+        fixture.command("plan", &[]).assert_stdout("adopt");
 
-        site.run().assert_success().assert_doors(json!({"created": 0, "updated": 1}));
-        let user = site.user(1500);
+        fixture.run().assert_success().assert_doors(json!({"created": 0, "updated": 1}));
+        let user = fixture.user(1500);
         assert_eq!((user.id(), user.text("COMPANYNAME"), user.text("PINNUMBER")), (1500, "Acme", "2468"), "{rule}");
-        site.assert_settled();
-        site.undo().assert_success();
-        assert!(site.controller.raw_users() == before, "{rule}");
+        fixture.assert_settled();
+        fixture.undo().assert_success();
+        assert!(fixture.controller.raw_users() == before, "{rule}");
     }
 }
 
 #[test]
 fn nothing_is_adopted_unless_asked() {
-    let site = Site::new();
-    site.controller.put(typed_in());
-    site.feed(&people([1500])).run().assert_rejected(&[(1500, "cards")]);
-    site.assert_no_writes();
+    let fixture = Fixture::new();
+    fixture.controller.put(typed_in());
+    fixture.feed(&people([1500])).run().assert_rejected(&[(1500, "cards")]);
+    fixture.assert_no_writes();
 }
 
 #[test]
 fn an_ambiguous_match_is_rejected_with_the_candidates() {
-    let site = Site::new().option("adopt", "name");
-    [601, 602].into_iter().for_each(|id| site.controller.put(Record::user(id, "First1", "Last1")));
-    site.feed(&people([1])).run().assert_rejected(&[(1, "")]).assert_says("601").assert_says("602");
-    site.assert_no_writes();
+    let fixture = Fixture::new().option("adopt", "name");
+    [601, 602].into_iter().for_each(|id| fixture.controller.put(Record::user(id, "First1", "Last1")));
+    fixture.feed(&people([1])).run().assert_rejected(&[(1, "")]).assert_says("601").assert_says("602");
+    fixture.assert_no_writes();
 }
 
 #[test]
 fn a_user_whom_two_people_match_goes_to_neither() {
-    let site = Site::new().option("adopt", "name");
-    site.controller.put(Record::user(601, "Sam", "Smith"));
+    let fixture = Fixture::new().option("adopt", "name");
+    fixture.controller.put(Record::user(601, "Sam", "Smith"));
     let mut staff = people(1..=2);
     staff.iter_mut().for_each(|person| (person.first_name, person.last_name) = ("Sam".into(), "Smith".into()));
-    site.feed(&staff).run().assert_rejected(&[(1, ""), (2, "")]);
-    site.assert_no_writes();
+    fixture.feed(&staff).run().assert_rejected(&[(1, ""), (2, "")]);
+    fixture.assert_no_writes();
 }
 
 #[test]
 fn built_in_users_and_another_pipelines_are_never_adopted() {
     for rule in ["card", "record_id", "name"] {
-        let site = Site::new().option("adopt", rule);
-        let site = if rule == "record_id" { site.with_mapped_ids() } else { site };
-        site.controller.put(typed_in().with("CUSTOMFIELD5", "annex:77"));
-        site.controller.put(Record::user(42, "First42", "Last42").with_card(7, 50_042));
-        let before = site.controller.raw_users();
-        site.feed(&[person(42), person(1500)]).run().assert_code(3);
-        assert!(site.controller.raw_users() == before, "{rule}");
+        let fixture = Fixture::new().option("adopt", rule);
+        let fixture = if rule == "record_id" { fixture.with_mapped_ids() } else { fixture };
+        fixture.controller.put(typed_in().with("CUSTOMFIELD5", "annex:77"));
+        fixture.controller.put(Record::user(42, "First42", "Last42").with_card(7, 50_042));
+        let before = fixture.controller.raw_users();
+        fixture.feed(&[person(42), person(1500)]).run().assert_code(3);
+        assert!(fixture.controller.raw_users() == before, "{rule}");
     }
 }
 
 #[test]
 fn adoption_never_costs_a_user_a_pin_that_cannot_be_read() {
     for pins in [PinReadBack::Masked, PinReadBack::Empty] {
-        let site = Site::with(|options| options.pins = pins).option("adopt", "card");
-        site.controller.put(typed_in());
-        site.feed(&people([1500])).run().assert_rejected(&[(1500, "")]).assert_says("PIN");
-        assert_eq!(site.controller.user(1500), Some(typed_in()));
+        let fixture = Fixture::with(|options| options.pins = pins).option("adopt", "card");
+        fixture.controller.put(typed_in());
+        fixture.feed(&people([1500])).run().assert_rejected(&[(1500, "")]).assert_says("PIN");
+        assert_eq!(fixture.controller.user(1500), Some(typed_in()));
     }
 }

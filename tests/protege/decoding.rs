@@ -3,7 +3,7 @@
 use rosterflow_test_support::{Scratch, python, repository, run};
 use serde_json::{Value, json};
 
-use super::site::{Report, Site, people};
+use super::fixture::{Fixture, Report, people};
 
 /// The users in a file of tables, as the independent decoder reads them.
 fn decode(scratch: &Scratch, file: &str) -> Vec<Value> {
@@ -13,39 +13,39 @@ fn decode(scratch: &Scratch, file: &str) -> Vec<Value> {
 
 #[test]
 fn the_independent_decoder_accepts_what_is_posted() {
-    let site = Site::new();
+    let fixture = Fixture::new();
     let (posted, received) = std::sync::mpsc::channel();
-    site.controller.after_call(move |call, _| {
+    fixture.controller.after_call(move |call, _| {
         if call.kind == rosterflow_sim_protege::Kind::Write {
             posted.send(call.text().split('&').nth(3).unwrap().to_owned() + "\n").unwrap();
         }
     });
     let mut staff = people(1..=3);
     staff[1].last_name = "𠮷田 Nguyễn".into();
-    site.load(&staff);
-    site.scratch.write("posted.hex", received.try_iter().collect::<String>());
-    let users = decode(&site.scratch, "posted.hex");
+    fixture.load(&staff);
+    fixture.scratch.write("posted.hex", received.try_iter().collect::<String>());
+    let users = decode(&fixture.scratch, "posted.hex");
     assert_eq!((users.len(), &users[1]["LASTNAME"]), (3, &json!("𠮷田 Nguyễn")));
-    assert_eq!(site.scratch.run(&["protege", "decode", "posted.hex"]).assert_success().json_lines(), users);
+    assert_eq!(fixture.scratch.run(&["protege", "decode", "posted.hex"]).assert_success().json_lines(), users);
 }
 
-fn file_site() -> Site {
+fn file_site() -> Fixture {
     let fields = json!({"record_id": "employee_id", "last_name": "last_name"});
-    Site::new().set("sinks.doors", json!({"type": "protege_file", "path": "tables.hex", "fields": fields}))
+    Fixture::new().set("sinks.doors", json!({"type": "protege_file", "path": "tables.hex", "fields": fields}))
 }
 
 #[test]
 fn a_file_ends_a_table_at_every_gap_and_holds_only_ids_in_range() {
-    let site = file_site();
-    site.feed(&people([1004, 1000, 42, 1001, 1003])).run().assert_rejected(&[(42, "record_id")]);
-    let text = site.scratch.read("tables.hex");
+    let fixture = file_site();
+    fixture.feed(&people([1004, 1000, 42, 1001, 1003])).run().assert_rejected(&[(42, "record_id")]);
+    let text = fixture.scratch.read("tables.hex");
     assert_eq!((text.lines().count(), &text), (2, &text.to_uppercase()));
-    let ids: Vec<Value> = decode(&site.scratch, "tables.hex").iter().map(|user| user["RECORD_ID"].clone()).collect();
+    let ids: Vec<Value> = decode(&fixture.scratch, "tables.hex").iter().map(|user| user["RECORD_ID"].clone()).collect();
     assert_eq!(ids, [1000, 1001, 1003, 1004]);
 }
 
 #[test]
 fn a_file_needs_a_record_id() {
-    let site = file_site().field("record_id", Value::Null);
-    site.feed(&people([1000])).command("run", &[]).assert_code(2).assert_stderr("record_id");
+    let fixture = file_site().field("record_id", Value::Null);
+    fixture.feed(&people([1000])).command("run", &[]).assert_code(2).assert_stderr("record_id");
 }

@@ -4,7 +4,7 @@ use rosterflow_sim_protege::{PinReadBack, Record};
 use rosterflow_test_support::assert_includes;
 use serde_json::json;
 
-use super::site::{Site, people};
+use super::fixture::{Fixture, people};
 
 /// The flags that the single-user text call covers.
 const TEXT_FLAGS: [(&str, &str); 16] = [
@@ -46,29 +46,30 @@ const OTHER_FLAGS: [(&str, &str); 16] = [
 ];
 
 /// Gives person n the nth flag and no other, and checks that they have it.
-fn load_one_flag_each(site: Site, flags: &[(&str, &str)]) -> Site {
-    let map =
-        |site: Site, (key, (field, _)): (usize, &(&str, &str))| site.field(field, format!("employee_id = '{key}'"));
-    let site = flags.iter().enumerate().fold(site, map);
-    site.load(&people(0..flags.len() as u32));
-    for (key, user) in site.owned() {
+fn load_one_flag_each(fixture: Fixture, flags: &[(&str, &str)]) -> Fixture {
+    let map = |fixture: Fixture, (key, (field, _)): (usize, &(&str, &str))| {
+        fixture.field(field, format!("employee_id = '{key}'"))
+    };
+    let fixture = flags.iter().enumerate().fold(fixture, map);
+    fixture.load(&people(0..flags.len() as u32));
+    for (key, user) in fixture.owned() {
         let set: Vec<&str> = flags.iter().map(|flag| flag.1).filter(|tag| user.flag(tag)).collect();
         assert_eq!(set, [flags[key.parse::<usize>().unwrap()].1]);
     }
-    site.assert_settled();
-    site
+    fixture.assert_settled();
+    fixture
 }
 
 #[test]
 fn each_flag_has_its_own_tag() {
-    load_one_flag_each(Site::new(), &[TEXT_FLAGS, OTHER_FLAGS].concat());
+    load_one_flag_each(Fixture::new(), &[TEXT_FLAGS, OTHER_FLAGS].concat());
 }
 
 #[test]
 fn the_text_call_reaches_the_same_tags() {
-    let site = Site::with(|options| options.pins = PinReadBack::Masked);
-    site.load(&people(0..16));
-    (0..16).for_each(|key| site.edit(key, |user| user.set("PINNUMBER", format!("{key}000").as_str())));
+    let fixture = Fixture::with(|options| options.pins = PinReadBack::Masked);
+    fixture.load(&people(0..16));
+    (0..16).for_each(|key| fixture.edit(key, |user| user.set("PINNUMBER", format!("{key}000").as_str())));
     let values = [
         ("company_name", "'Acme'"),
         ("default_language", "2"),
@@ -78,13 +79,15 @@ fn the_text_call_reaches_the_same_tags() {
         ("start_date", "'2021-02-03'"),
         ("expiry_date", "'2091-04-05'"),
     ];
-    let site =
-        load_one_flag_each(values.into_iter().fold(site, |site, (field, sql)| site.field(field, sql)), &TEXT_FLAGS);
+    let fixture = load_one_flag_each(
+        values.into_iter().fold(fixture, |fixture, (field, sql)| fixture.field(field, sql)),
+        &TEXT_FLAGS,
+    );
     let expected = json!({
         "PINNUMBER": "3000", "COMPANYNAME": "Acme", "DEFAULTLANGUAGE": 2, "REPORTINGID": 77, "USERAREA": 1,
         "USERAREAGROUP": 13, "STARTDATE": "2021-02-03T00:00:00", "EXPIRYDATE": "2091-04-05T23:59:00",
     });
-    assert_includes(&site.user(3).to_json(), &expected);
+    assert_includes(&fixture.user(3).to_json(), &expected);
 }
 
 #[test]
@@ -98,8 +101,8 @@ fn each_other_field_has_its_own_tag() {
         "access_levels": [{"level": "16", "start": "hired", "end": "'2091-01-02'", "schedule": "'Work Hours'"}],
         "credentials": [{"type": "'Number Plate'", "value": "'ABC123'", "disabled": "true"}],
     });
-    let site = Site::new().option("fields", fields);
-    site.load(&people([1]));
+    let fixture = Fixture::new().option("fields", fields);
+    fixture.load(&people([1]));
     let expected = json!({
         "NAME": "Shown", "NAME2": "Shown", "CUSTOMFIELD2": "two", "CUSTOMFIELD3": "three", "CUSTOMFIELD4": "four",
         "CUSTOMNOTEFIELD1": "first", "CUSTOMNOTEFIELD2": "second", "PHONEEXTENSION": 12, "PHONEEXTENSION_STRING": "x34",
@@ -112,43 +115,44 @@ fn each_other_field_has_its_own_tag() {
         }],
         "credentials": [{"TYPE": 2, "DISABLED": true}],
     });
-    assert_includes(&site.user(1).to_json(), &expected);
-    site.assert_settled();
+    assert_includes(&fixture.user(1).to_json(), &expected);
+    fixture.assert_settled();
 }
 
 #[test]
 fn a_new_users_areas_are_written_as_not_set_where_the_controller_has_them() {
-    let site = Site::new();
-    site.controller.put(Record::user(41, "Installer", "").with("USERAREA", 0).with("USERAREAGROUP", 13));
-    site.load(&people([1]));
-    assert_eq!(["USERAREA", "USERAREAGROUP"].map(|tag| site.user(1).long(tag)), [Some(u32::MAX); 2]);
-    site.edit(1, |user| user.set("USERAREA", 1));
-    site.assert_settled();
+    let fixture = Fixture::new();
+    fixture.controller.put(Record::user(41, "Installer", "").with("USERAREA", 0).with("USERAREAGROUP", 13));
+    fixture.load(&people([1]));
+    assert_eq!(["USERAREA", "USERAREAGROUP"].map(|tag| fixture.user(1).long(tag)), [Some(u32::MAX); 2]);
+    fixture.edit(1, |user| user.set("USERAREA", 1));
+    fixture.assert_settled();
 }
 
 #[test]
 fn a_pin_that_is_someone_elses_duress_code_is_a_duplicate() {
     for pins in [PinReadBack::Clear, PinReadBack::Masked] {
-        let site =
-            Site::with(|options| options.pins = pins).field("pin", "pin").field("pin_plus_one_is_duress", "true");
-        site.controller
+        let fixture =
+            Fixture::with(|options| options.pins = pins).field("pin", "pin").field("pin_plus_one_is_duress", "true");
+        fixture
+            .controller
             .put(Record::user(500, "A", "B").with("PINNUMBER", "1239").with("TREATPINPLUSONEASDURESS", true));
-        site.controller.put(Record::user(501, "C", "D").with("PINNUMBER", "5556"));
+        fixture.controller.put(Record::user(501, "C", "D").with("PINNUMBER", "5556"));
         let mut staff = people(1..=3);
         (staff[0].pin, staff[1].pin) = ("1230".into(), "5555".into());
-        site.feed(&staff).run().assert_code(3);
-        assert_eq!(Vec::from_iter(site.owned().into_keys()), ["3"], "{pins:?}");
-        site.assert_settled();
+        fixture.feed(&staff).run().assert_code(3);
+        assert_eq!(Vec::from_iter(fixture.owned().into_keys()), ["3"], "{pins:?}");
+        fixture.assert_settled();
     }
 }
 
 #[test]
 fn people_read_a_reference_by_its_name_and_programs_by_its_id() {
-    let (site, mut staff) = (Site::new(), people(1..=1));
-    site.load(&staff);
+    let (fixture, mut staff) = (Fixture::new(), people(1..=1));
+    fixture.load(&staff);
     staff[0].level = "Master".into();
-    let text = site.feed(&staff).command("plan", &["--html", "plan.html"]).assert_success();
+    let text = fixture.feed(&staff).command("plan", &["--html", "plan.html"]).assert_success();
     text.assert_stdout("{level: 16 (User)} -> {level: 15 (Master)}");
-    assert!(site.scratch.read("plan.html").contains("level: 15 (Master)"));
-    assert_eq!(site.plan().json()["sinks"]["doors"]["changes"][0]["fields"][0]["after"], json!([{"level": 15}]));
+    assert!(fixture.scratch.read("plan.html").contains("level: 15 (Master)"));
+    assert_eq!(fixture.plan().json()["sinks"]["doors"]["changes"][0]["fields"][0]["after"], json!([{"level": 15}]));
 }

@@ -3,12 +3,12 @@
 use rosterflow_sim_protege::PinReadBack;
 use serde_json::json;
 
-use super::site::{Person, Report, Site, people, person};
+use super::fixture::{Fixture, Person, Report, people, person};
 
-fn sites() -> impl Iterator<Item = Site> {
+fn fixtures() -> impl Iterator<Item = Fixture> {
     [PinReadBack::Clear, PinReadBack::Masked, PinReadBack::Empty]
         .into_iter()
-        .map(|pins| Site::with(|options| options.pins = pins).field("pin", "pin"))
+        .map(|pins| Fixture::with(|options| options.pins = pins).field("pin", "pin"))
 }
 
 /// Person 1 has left and is still listed with the card and PIN that person 2 now has.
@@ -20,57 +20,57 @@ fn handed_over() -> Vec<Person> {
 }
 
 #[track_caller]
-fn assert_handed_over(site: &Site) {
-    let holds = |key| (site.user(key).cards(), site.user(key).text("PINNUMBER").to_owned());
+fn assert_handed_over(fixture: &Fixture) {
+    let holds = |key| (fixture.user(key).cards(), fixture.user(key).text("PINNUMBER").to_owned());
     assert_eq!([1, 2].map(holds), [(vec![], String::new()), (vec!["7:50001".into()], person(1).pin)]);
-    site.assert_settled();
+    fixture.assert_settled();
 }
 
 #[test]
 fn a_disabled_person_in_the_feed_releases_a_card_and_pin_and_does_not_take_them_back() {
-    for site in sites() {
-        site.load(&people([1]));
-        site.load(&handed_over()).assert_doors(json!({"created": 1, "disabled": 1}));
-        assert_handed_over(&site);
+    for fixture in fixtures() {
+        fixture.load(&people([1]));
+        fixture.load(&handed_over()).assert_doors(json!({"created": 1, "disabled": 1}));
+        assert_handed_over(&fixture);
     }
 }
 
 #[test]
 fn on_a_first_load_the_active_person_gets_what_a_disabled_one_is_also_listed_with() {
-    for site in sites() {
-        site.load(&handed_over()).assert_doors(json!({"created": 2}));
-        assert_handed_over(&site);
+    for fixture in fixtures() {
+        fixture.load(&handed_over()).assert_doors(json!({"created": 2}));
+        assert_handed_over(&fixture);
     }
 }
 
 #[test]
 fn a_disabled_person_gets_a_card_back_in_the_run_that_frees_it() {
-    let site = Site::new();
+    let fixture = Fixture::new();
     let mut staff = handed_over();
-    site.load(&staff);
+    fixture.load(&staff);
     staff[1] = person(2);
-    site.load(&staff).assert_doors(json!({"updated": 2}));
-    assert_eq!(site.user(1).cards(), ["7:50001"]);
-    site.assert_settled();
+    fixture.load(&staff).assert_doors(json!({"updated": 2}));
+    assert_eq!(fixture.user(1).cards(), ["7:50001"]);
+    fixture.assert_settled();
 }
 
 #[test]
 fn undo_takes_back_a_pin_that_no_read_shows() {
-    for site in sites() {
-        site.load(&[Person { pin: String::new(), ..person(1) }]);
-        let before = site.controller.raw_users();
-        site.load(&people([1])).assert_doors(json!({"updated": 1}));
-        site.undo().assert_doors(json!({"updated": 1}));
-        assert_eq!(site.controller.raw_users(), before);
+    for fixture in fixtures() {
+        fixture.load(&[Person { pin: String::new(), ..person(1) }]);
+        let before = fixture.controller.raw_users();
+        fixture.load(&people([1])).assert_doors(json!({"updated": 1}));
+        fixture.undo().assert_doors(json!({"updated": 1}));
+        assert_eq!(fixture.controller.raw_users(), before);
     }
 }
 
 #[test]
 fn undo_reports_a_changed_pin_that_it_cannot_restore() {
-    for site in sites().skip(1) {
-        site.load(&people([1]));
-        site.load(&[Person { pin: "2468".into(), ..person(1) }]);
-        site.undo().assert_says("cannot be restored").assert_doors(json!({"updated": 0}));
-        assert_eq!(site.user(1).text("PINNUMBER"), "2468");
+    for fixture in fixtures().skip(1) {
+        fixture.load(&people([1]));
+        fixture.load(&[Person { pin: "2468".into(), ..person(1) }]);
+        fixture.undo().assert_says("cannot be restored").assert_doors(json!({"updated": 0}));
+        assert_eq!(fixture.user(1).text("PINNUMBER"), "2468");
     }
 }

@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use rosterflow_sim_protege::{Fault, Kind, PinReadBack, stranger};
 use serde_json::json;
 
-use super::site::{PASSWORD, Site, people, person};
+use super::fixture::{Fixture, PASSWORD, people, person};
 
 const STRANGERS_PIN: &str = "86420975";
 const FAULTY_PIN: &str = "7531x864";
@@ -19,24 +19,24 @@ fn spellings(secret: &str) -> [String; 2] {
 #[test]
 fn no_password_or_pin_is_in_any_output_at_any_log_level() {
     for (pins, https, log_format) in [(PinReadBack::Clear, true, "text"), (PinReadBack::Masked, false, "json")] {
-        let site = Site::with(|options| (options.pins, options.listen.https) = (pins, https)).field("pin", "pin");
-        site.controller.put(stranger(500).with("PINNUMBER", STRANGERS_PIN));
+        let fixture = Fixture::with(|options| (options.pins, options.listen.https) = (pins, https)).field("pin", "pin");
+        fixture.controller.put(stranger(500).with("PINNUMBER", STRANGERS_PIN));
         let mut outputs = Vec::new();
         let mut record = |name: &str, more: &[&str]| {
             let logging = ["--log-level", "trace", "--log-format", log_format];
-            let outcome = site.command(name, &[more, &logging].concat());
+            let outcome = fixture.command(name, &[more, &logging].concat());
             assert_ne!(outcome.code, Some(2), "{outcome}");
-            let files = ["rejects.jsonl", "report.html"].into_iter().filter(|name| site.scratch.path(name).exists());
-            let files: String = files.map(|name| site.scratch.read(name)).collect();
+            let files = ["rejects.jsonl", "report.html"].into_iter().filter(|name| fixture.scratch.path(name).exists());
+            let files: String = files.map(|name| fixture.scratch.read(name)).collect();
             outputs.push((outcome.command.clone(), format!("{}{}{files}", outcome.stdout, outcome.stderr)));
         };
 
         let mut staff = people(1..=6);
-        site.feed(&staff);
+        fixture.feed(&staff);
         record("run", &["--all"]);
         (staff[0].pin, staff[1].pin, staff[2].pin) = (person(9).pin, STRANGERS_PIN.into(), FAULTY_PIN.into());
         (staff[3].hired, staff[5].key) = ("soon".into(), "5".into());
-        site.feed(&staff);
+        fixture.feed(&staff);
         for (name, more) in
             [("check", &[][..]), ("preview", &[]), ("plan", &["--html", "report.html"]), ("plan", &["--json"])]
         {
@@ -44,7 +44,7 @@ fn no_password_or_pin_is_in_any_output_at_any_log_level() {
         }
         // An error page that quotes the request is the likeliest way for a secret to reach a message.
         let mut echoes = 2;
-        site.controller.before_call(move |call, _| {
+        fixture.controller.before_call(move |call, _| {
             (matches!(call.kind, Kind::Write | Kind::TextWrite) && echoes > 0).then(|| {
                 echoes -= 1;
                 Fault::Answer(format!(
@@ -53,16 +53,16 @@ fn no_password_or_pin_is_in_any_output_at_any_log_level() {
                 ))
             })
         });
-        site.controller.inject(Kind::DuplicateCheck, 1, Fault::DropRequest);
+        fixture.controller.inject(Kind::DuplicateCheck, 1, Fault::DropRequest);
         record("run", &["--json"]);
-        site.controller.heal();
+        fixture.controller.heal();
         record("run", &["--html", "report.html"]);
         for (name, more) in
             [("explain", &["1"][..]), ("explain", &["3", "--json"]), ("history", &[]), ("undo", &["--yes"])]
         {
             record(name, more);
         }
-        site.controller.server().stop();
+        fixture.controller.server().stop();
         record("run", &[]);
 
         let planted = (1..=9)
@@ -80,16 +80,19 @@ fn no_password_or_pin_is_in_any_output_at_any_log_level() {
 fn files_that_may_hold_secrets_are_readable_by_their_owner_only() {
     let tables =
         json!({"type": "protege_file", "path": "out/tables.hex", "fields": {"record_id": "employee_id", "pin": "pin"}});
-    let site =
-        Site::new().field("pin", "pin").option("backup", "out").set("sinks.tables", tables).set("rejects", json!(null));
+    let fixture = Fixture::new()
+        .field("pin", "pin")
+        .option("backup", "out")
+        .set("sinks.tables", tables)
+        .set("rejects", json!(null));
     let mut staff = people(1000..=1002);
     staff[0].hired = "soon".into();
-    site.feed(&staff).run().assert_code(3);
-    let files = [site.scratch.files(".rosterflow"), site.scratch.files("out")].concat();
+    fixture.feed(&staff).run().assert_code(3);
+    let files = [fixture.scratch.files(".rosterflow"), fixture.scratch.files("out")].concat();
     assert!(files.len() >= 4, "{files:?}");
     for file in files {
         assert_eq!(file.metadata().unwrap().permissions().mode() & 0o077, 0, "{}", file.display());
-        assert!(!site.scratch.read(&file).contains(PASSWORD), "{}", file.display());
+        assert!(!fixture.scratch.read(&file).contains(PASSWORD), "{}", file.display());
     }
 }
 
@@ -97,15 +100,15 @@ fn files_that_may_hold_secrets_are_readable_by_their_owner_only() {
 fn feed_text_stays_text_on_the_controller_the_terminal_and_the_page() {
     let names =
         ["x&DisableUser=false", "'); drop table people;--", "<script>alert(1)</script>", "${HOME} %26", "ThisCount=9"];
-    let (site, mut staff) = (Site::new(), people(1..=6));
+    let (fixture, mut staff) = (Fixture::new(), people(1..=6));
     staff.iter_mut().zip(names).for_each(|(person, name)| person.last_name = name.into());
     staff[1].key = "2' or '1'='1".into();
     (staff[5].last_name, staff[5].key) = ("\u{1B}[2Jgone".into(), "\u{1B}[31m6".into());
-    site.feed(&staff).command("plan", &["--html", "plan.html"]).assert_never_says("\u{1B}");
-    assert!(!site.scratch.read("plan.html").contains("<script>alert"));
+    fixture.feed(&staff).command("plan", &["--html", "plan.html"]).assert_never_says("\u{1B}");
+    assert!(!fixture.scratch.read("plan.html").contains("<script>alert"));
 
-    site.command("run", &["--all"]).assert_code(3).assert_never_says("\u{1B}");
-    let stored: Vec<String> = site.owned().values().map(|user| user.text("LASTNAME").to_owned()).collect();
+    fixture.command("run", &["--all"]).assert_code(3).assert_never_says("\u{1B}");
+    let stored: Vec<String> = fixture.owned().values().map(|user| user.text("LASTNAME").to_owned()).collect();
     assert_eq!(stored, names);
-    site.assert_settled();
+    fixture.assert_settled();
 }

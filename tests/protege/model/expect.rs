@@ -6,7 +6,7 @@ use rosterflow_sim_protege::{PinReadBack, Record};
 use rosterflow_test_support::Outcome;
 use serde_json::Value;
 
-use super::super::site::Person;
+use super::super::fixture::Person;
 use super::hr::{Feed, Flaw, Row};
 use super::operator::{NOTE, Operator};
 use super::{MAX_PERCENT, MIN_PEOPLE, Setup};

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::super::site::{Person, csv, person};
+use super::super::fixture::{Person, csv, person};
 use super::pick;
 
 /// Keys, which may be record IDs too, are drawn from here. Strangers live among them.

@@ -18,7 +18,7 @@ use serde_json::json;
 use self::expect::{Expectation, Holding};
 use self::hr::{Feed, Hr};
 use self::operator::Operator;
-use super::site::{STATE, Site};
+use super::fixture::{Fixture, STATE};
 
 const DAYS: u32 = 4;
 const MIN_PEOPLE: usize = 3;
@@ -39,7 +39,7 @@ type Tally = BTreeMap<&'static str, u64>;
 struct World {
     random: Rng,
     setup: Setup,
-    site: Site,
+    fixture: Fixture,
     hr: Hr,
     operator: Operator,
     tally: Tally,
@@ -68,14 +68,14 @@ impl World {
             maps_record_id: random.bool(),
             pins: pick(&mut random, &[PinReadBack::Clear, PinReadBack::Clear, PinReadBack::Masked, PinReadBack::Empty]),
         };
-        let site = Site::with(|options| {
+        let fixture = Fixture::with(|options| {
             options.pins = setup.pins;
             options.firmware = pick(&mut random, &[Firmware::New, Firmware::Old]);
             options.past_the_end =
                 pick(&mut random, &[PastTheEnd::Nothing, PastTheEnd::NoResponse, PastTheEnd::EmptyTable]);
             (options.fill_records, options.encrypt_errors) = (random.u8(..4) == 0, random.bool());
         });
-        let site = (site.set("leavers", setup.leavers))
+        let fixture = (fixture.set("leavers", setup.leavers))
             .set("guard", json!({"min_people": MIN_PEOPLE, "max_percent": MAX_PERCENT}))
             .set("retry", json!({"first_wait": "1ms", "max_wait": "1ms"}))
             .option("batch_size", pick(&mut random, &[2, 5, 350]))
@@ -83,8 +83,8 @@ impl World {
             .option("where", "site = 'HQ'")
             .field("pin", setup.maps_pin.then_some("pin"))
             .field("record_id", setup.maps_record_id.then_some("employee_id"));
-        let (hr, operator) = (Hr::new(random.fork()), Operator::new(random.fork(), &site.controller));
-        Self { random, setup, site, hr, operator, tally: Tally::new(), diary: Vec::new() }
+        let (hr, operator) = (Hr::new(random.fork()), Operator::new(random.fork(), &fixture.controller));
+        Self { random, setup, fixture, hr, operator, tally: Tally::new(), diary: Vec::new() }
     }
 
     fn count(&mut self, what: &'static str, how_many: usize) {
@@ -92,20 +92,20 @@ impl World {
     }
 
     fn holdings(&self) -> BTreeMap<String, Holding> {
-        self.site.owned().iter().map(|(key, user)| (key.clone(), Holding::of(user))).collect()
+        self.fixture.owned().iter().map(|(key, user)| (key.clone(), Holding::of(user))).collect()
     }
 
     fn live_a_day(&mut self, is_last: bool) {
-        self.operator.work(&self.site.controller, self.setup);
+        self.operator.work(&self.fixture.controller, self.setup);
         let feed = self.hr.next_feed();
-        self.site.scratch.write("staff.csv", feed.text());
+        self.fixture.scratch.write("staff.csv", feed.text());
         self.diary.push(feed.text());
-        if self.random.u8(..8) == 0 && std::fs::remove_dir_all(self.site.scratch.path(".rosterflow")).is_ok() {
+        if self.random.u8(..8) == 0 && std::fs::remove_dir_all(self.fixture.scratch.path(".rosterflow")).is_ok() {
             self.count("state stores lost", 1);
         }
-        let (before, bytes_before) = (self.holdings(), self.site.controller.raw_users());
+        let (before, bytes_before) = (self.holdings(), self.fixture.controller.raw_users());
         let troubled = self.random.bool();
-        self.operator.watch(&self.site.controller, troubled);
+        self.operator.watch(&self.fixture.controller, troubled);
         if troubled {
             self.inject_faults();
         }
@@ -120,13 +120,13 @@ impl World {
         self.count("rows rejected", report["rejected"].as_u64().unwrap() as usize);
 
         if is_last || self.random.u8(..6) == 0 {
-            self.site.assert_settled();
+            self.fixture.assert_settled();
             self.count("second runs", 1);
         }
         let can_undo = in_one_run && !troubled && self.setup.pins == PinReadBack::Clear && after != before;
         if can_undo && self.random.u8(..3) == 0 {
-            self.site.command("undo", &["--yes", "--allow-mass-change"]).assert_success();
-            assert!(self.site.controller.raw_users() == bytes_before, "undo did not restore every byte");
+            self.fixture.command("undo", &["--yes", "--allow-mass-change"]).assert_success();
+            assert!(self.fixture.controller.raw_users() == bytes_before, "undo did not restore every byte");
             self.count("undos", 1);
         }
     }
@@ -152,10 +152,10 @@ impl World {
             ) {
                 // A refusal of the login is final by design, so only broken connections strike at any call.
                 None if matches!(fault, Answer(_)) => {
-                    self.site.controller.inject(Kind::Read, self.random.u64(1..5), fault)
+                    self.fixture.controller.inject(Kind::Read, self.random.u64(1..5), fault)
                 }
-                None => self.site.controller.inject(None, self.random.u64(1..20), fault),
-                kind => self.site.controller.inject(kind, self.random.u64(1..3), fault),
+                None => self.fixture.controller.inject(None, self.random.u64(1..20), fault),
+                kind => self.fixture.controller.inject(kind, self.random.u64(1..3), fault),
             }
             self.count("faults armed", 1);
         }
@@ -171,37 +171,37 @@ impl World {
             assert_eq!(outcome.code == Some(4), stops, "the guard is wrong\n{outcome}");
         }
         if outcome.code == Some(4) {
-            self.site.assert_no_writes();
+            self.fixture.assert_no_writes();
             self.count("runs stopped by the guard", 1);
             if feed.rows.is_empty() || self.random.u8(..3) == 0 {
-                self.site.controller.heal();
+                self.fixture.controller.heal();
                 return None;
             }
             outcome = self.run(&["--allow-mass-change"]);
         }
-        self.site.controller.clear_faults();
+        self.fixture.controller.clear_faults();
         if outcome.code == Some(1) {
             assert!(self.operator.is_troubled(), "a run failed on a healthy controller\n{outcome}");
             self.count("runs ended by faults", 1);
             in_one_run = false;
             outcome = self.run(&["--allow-mass-change"]);
         }
-        self.site.controller.heal();
+        self.fixture.controller.heal();
         assert!(matches!(outcome.code, Some(0 | 3)), "{outcome}");
         Some((outcome, in_one_run))
     }
 
     /// One run, and the promises that hold however it ends.
     fn run(&mut self, more: &[&str]) -> Outcome {
-        let outcome = self.site.command("run", &[&["--json"], more].concat());
-        self.diary.push(format!("{}{}{:?}", outcome.stdout, outcome.stderr, self.site.counters()));
+        let outcome = self.fixture.command("run", &[&["--json"], more].concat());
+        self.diary.push(format!("{}{}{:?}", outcome.stdout, outcome.stderr, self.fixture.counters()));
         self.count("runs", 1);
-        self.operator.assert_strangers_untouched(&self.site);
-        let rejects = std::fs::read_to_string(self.site.scratch.path("rejects.jsonl")).unwrap_or_default();
-        for secret in self.hr.pins().chain([super::site::PASSWORD.to_owned()]) {
+        self.operator.assert_strangers_untouched(&self.fixture);
+        let rejects = std::fs::read_to_string(self.fixture.scratch.path("rejects.jsonl")).unwrap_or_default();
+        for secret in self.hr.pins().chain([super::fixture::PASSWORD.to_owned()]) {
             assert!(!outcome.says(&secret) && !rejects.contains(&secret), "{secret} was shown\n{outcome}");
         }
-        assert!(outcome.code == Some(4) || self.site.scratch.path(STATE).exists());
+        assert!(outcome.code == Some(4) || self.fixture.scratch.path(STATE).exists());
         outcome
     }
 }

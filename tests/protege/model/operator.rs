@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use fastrand::Rng;
 use rosterflow_sim_protege::{Controller, Record, stranger};
 
-use super::super::site::{Site, owner};
+use super::super::fixture::{Fixture, owner};
 use super::expect::Holding;
 use super::hr::IDS;
 use super::{Setup, pick};
@@ -126,11 +126,11 @@ impl Operator {
     }
 
     /// Records are equal only if their bytes are. Listing the owned users also proves that none is there twice.
-    pub fn assert_strangers_untouched(&self, site: &Site) {
-        let users = site.controller.users();
+    pub fn assert_strangers_untouched(&self, fixture: &Fixture) {
+        let users = fixture.controller.users();
         let strangers: Vec<&Record> = users.iter().filter(|user| owner(user).is_none()).collect();
         assert_eq!(strangers, Vec::from_iter(self.memory().strangers.values()), "a stranger was touched");
-        assert_eq!(site.owned().len() + strangers.len(), users.len());
+        assert_eq!(fixture.owned().len() + strangers.len(), users.len());
     }
 
     pub fn assert_removals_came_first(&self, before: &BTreeMap<String, Holding>, after: &BTreeMap<String, Holding>) {

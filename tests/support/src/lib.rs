@@ -3,6 +3,8 @@
 //! Everything here panics on failure, with a message that shows what the program printed.
 
 mod background;
+mod fixture;
+mod gate;
 mod kafka;
 mod outcome;
 mod paths;
@@ -13,6 +15,8 @@ mod slapd;
 mod wait;
 
 pub use background::{Background, Signal};
+pub use fixture::Fixture;
+pub use gate::Gate;
 pub use kafka::Topic;
 pub use outcome::{Outcome, assert_includes, json_lines, run};
 pub use paths::{binary, python, repository, venv};

@@ -1,10 +1,10 @@
 //! A simulated controller, a pipeline file that points at it, and a feed.
 
 use std::collections::BTreeMap;
-use std::sync::mpsc;
+use std::ops::Deref;
 
 use rosterflow_sim_protege::{Counters, Kind, Options, Record, Simulator};
-use rosterflow_test_support::{Background, DEADLINE, Outcome, Scratch, assert_includes};
+use rosterflow_test_support::{self as support, Background, Gate, Outcome, assert_includes};
 use serde_json::{Value, json};
 
 pub const PASSWORD: &str = "correct horse 42";
@@ -73,45 +73,42 @@ pub fn owner(user: &Record) -> Option<&str> {
     user.text("CUSTOMFIELD5").strip_prefix("hq:")
 }
 
-pub struct Site {
+pub struct Fixture {
     pub controller: Simulator,
-    pub scratch: Scratch,
-    pipeline: Value,
+    base: support::Fixture,
 }
 
-impl Site {
+impl Deref for Fixture {
+    type Target = support::Fixture;
+
+    fn deref(&self) -> &Self::Target {
+        &self.base
+    }
+}
+
+impl Fixture {
     pub fn new() -> Self {
         Self::with(|_| {})
     }
 
     pub fn with(change: impl FnOnce(&mut Options)) -> Self {
         let controller = start_controller(change);
-        let mut scratch = Scratch::in_memory();
-        // No test trusts the system's certificates, and parsing them would be half the cost of a short run.
-        scratch.set_env("SSL_CERT_FILE", "/dev/null");
-        scratch.write("password", PASSWORD);
-        let pipeline = json!({
+        let mut base = support::Fixture::with_pipeline(json!({
             "name": "hq",
             "key": "employee_id",
             "rejects": "rejects.jsonl",
             "retry": {"first_wait": "1ms"},
             "source": {"type": "csv", "path": "staff.csv"},
             "sinks": {"doors": sink(&controller)},
-        });
-        let site = Self { controller, scratch, pipeline };
-        site.save();
-        site
+        }));
+        // No test trusts the system's certificates, and parsing them would be half the cost of a short run.
+        base.scratch.set_env("SSL_CERT_FILE", "/dev/null");
+        base.scratch.write("password", PASSWORD);
+        Self { controller, base }
     }
 
-    /// Sets a key of the pipeline file, by a path with dots. Null removes it.
     pub fn set(mut self, path: &str, value: impl Into<Value>) -> Self {
-        let (parents, name) = path.rsplit_once('.').unwrap_or(("", path));
-        let parent = parents.split_terminator('.').fold(&mut self.pipeline, |node, key| &mut node[key]);
-        match value.into() {
-            Value::Null => drop(parent.as_object_mut().unwrap().remove(name)),
-            value => parent[name] = value,
-        }
-        self.save();
+        self.base.set(path, value);
         self
     }
 
@@ -130,10 +127,6 @@ impl Site {
         self.field("record_id", "employee_id")
     }
 
-    fn save(&self) {
-        self.scratch.write("pipeline.yaml", format!("{:#}", self.pipeline));
-    }
-
     pub fn feed(&self, people: &[Person]) -> &Self {
         self.scratch.write("staff.csv", csv(people));
         self
@@ -142,18 +135,17 @@ impl Site {
     /// Runs a command on the pipeline, with the counters started afresh. It must behave as a careful client does.
     #[track_caller]
     pub fn command(&self, name: &str, more: &[&str]) -> Outcome {
-        let outcome = self.spawn(name, more).wait();
+        self.controller.take_counters();
+        let outcome = self.base.command(name, more);
         let counters = self.counters();
         assert!(counters.violations.is_empty(), "{:?}\n{outcome}", counters.violations);
         assert!(counters.lost_in_spans.is_empty(), "tables deleted {:?}\n{outcome}", counters.lost_in_spans);
-        assert!(!outcome.says("panicked"), "{outcome}");
         outcome
     }
 
     pub fn spawn(&self, name: &str, more: &[&str]) -> Background {
         self.controller.take_counters();
-        let args: Vec<&str> = name.split(' ').chain(["pipeline.yaml"]).chain(more.iter().copied()).collect();
-        self.scratch.spawn(&args)
+        self.base.spawn(name, more)
     }
 
     #[track_caller]
@@ -242,30 +234,8 @@ impl Site {
 
     /// Holds the `nth` call of a kind before it is carried out, until the gate is dropped.
     pub fn hold(&self, kind: impl Into<Option<Kind>>, nth: usize) -> Gate {
-        let (kind, mut seen) = (kind.into(), 0);
-        let ((arrive, arrived), (open, opened)) = (mpsc::channel(), mpsc::channel::<()>());
-        self.controller.before_call(move |call, _| {
-            if kind.is_none_or(|kind| kind == call.kind) {
-                seen += 1;
-                if seen == nth && arrive.send(()).is_ok() {
-                    let _ = opened.recv_timeout(DEADLINE);
-                }
-            }
-            None
-        });
-        Gate { arrived, _open: open }
-    }
-}
-
-pub struct Gate {
-    arrived: mpsc::Receiver<()>,
-    _open: mpsc::Sender<()>,
-}
-
-impl Gate {
-    #[track_caller]
-    pub fn wait_for(&self, program: &mut Background) {
-        program.wait_until("the held call", || self.arrived.try_recv().is_ok());
+        let kind = kind.into();
+        Gate::hold(&self.controller, nth, move |called| kind.is_none_or(|kind| kind == called))
     }
 }
 

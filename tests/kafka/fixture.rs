@@ -2,23 +2,36 @@
 
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::sync::mpsc;
+use std::ops::{Deref, DerefMut};
 
 use rosterflow_sim_protege::{Options, Record, Simulator};
 use rosterflow_test_support::{
-    Background, DEADLINE, Outcome, Scratch, Topic, door_sink, employee, free_port, owned_users,
+    self as support, Background, Gate, Outcome, Topic, door_sink, employee, free_port, owned_users,
 };
 use serde_json::{Value, json};
 
-pub struct Rig {
+pub struct Fixture {
     pub topic: Topic,
     pub controller: Simulator,
-    pub scratch: Scratch,
-    pipeline: Value,
+    base: support::Fixture,
     metrics_port: u16,
 }
 
-impl Rig {
+impl Deref for Fixture {
+    type Target = support::Fixture;
+
+    fn deref(&self) -> &Self::Target {
+        &self.base
+    }
+}
+
+impl DerefMut for Fixture {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.base
+    }
+}
+
+impl Fixture {
     pub fn new(partitions: i32) -> Self {
         Self::on(Topic::new(partitions))
     }
@@ -33,14 +46,12 @@ impl Rig {
             "source": {"type": "kafka", "brokers": topic.brokers(), "topic": topic.name, "group": topic.name},
             "sinks": {"doors": door_sink()},
         });
-        let (endpoint, scratch) = (controller.url(), Scratch::in_memory());
-        Self { topic, controller, scratch, pipeline, metrics_port: free_port() }.set("sinks.doors.endpoint", endpoint)
+        let (endpoint, base) = (controller.url(), support::Fixture::with_pipeline(pipeline));
+        Self { topic, controller, base, metrics_port: free_port() }.set("sinks.doors.endpoint", endpoint)
     }
 
-    /// Sets a key of the pipeline file, by a path with dots.
     pub fn set(mut self, path: &str, value: impl Into<Value>) -> Self {
-        *path.split('.').fold(&mut self.pipeline, |node, key| &mut node[key]) = value.into();
-        self.scratch.write("pipeline.yaml", format!("{:#}", self.pipeline));
+        self.base.set(path, value);
         self
     }
 
@@ -55,11 +66,6 @@ impl Rig {
     }
 
     #[track_caller]
-    pub fn command(&self, name: &str, more: &[&str]) -> Outcome {
-        self.scratch.run(&[&[name, "pipeline.yaml"], more].concat()).assert_never_says("panicked")
-    }
-
-    #[track_caller]
     pub fn catch_up(&self) -> Outcome {
         self.command("run", &["--until-idle", "--json"])
     }
@@ -71,7 +77,7 @@ impl Rig {
     }
 
     pub fn start(&self) -> Background {
-        self.scratch.spawn(&["run", "pipeline.yaml", "--json", "--log-level", "info"])
+        self.spawn("run", &["--json", "--log-level", "info"])
     }
 
     #[track_caller]
@@ -93,15 +99,7 @@ impl Rig {
 
     /// Holds the `nth` write from now before it is carried out, until the gate is dropped.
     pub fn hold_write(&self, nth: usize) -> Gate {
-        let ((arrive, arrived), (open, opened), mut seen) = (mpsc::channel(), mpsc::channel::<()>(), 0);
-        self.controller.before_call(move |call, _| {
-            seen += usize::from(call.kind.writes());
-            if call.kind.writes() && seen == nth && arrive.send(()).is_ok() {
-                let _ = opened.recv_timeout(DEADLINE);
-            }
-            None
-        });
-        Gate { arrived, _open: open }
+        Gate::hold(&self.controller, nth, |kind| kind.writes())
     }
 
     /// The whole reply of the worker's metrics server, or nothing if it is not listening.
@@ -121,18 +119,6 @@ impl Rig {
 
     pub fn metric(&self, name: &str) -> Option<i64> {
         self.get("/metrics").lines().find_map(|line| line.strip_prefix(&format!("rosterflow_{name} "))?.parse().ok())
-    }
-}
-
-pub struct Gate {
-    arrived: mpsc::Receiver<()>,
-    _open: mpsc::Sender<()>,
-}
-
-impl Gate {
-    #[track_caller]
-    pub fn wait_for(&self, worker: &mut Background) {
-        worker.wait_until("the held write", || self.arrived.try_recv().is_ok());
     }
 }
 

@@ -1,32 +1,38 @@
 //! A folder with a pipeline, and a simulated controller for it to load.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::ops::Deref;
 
 use rosterflow_sim_protege::{Options, Record, Simulator};
-use rosterflow_test_support::{Outcome, Scratch, python, repository, run};
+use rosterflow_test_support::{self as support, Outcome, Scratch, python, repository, run};
 use serde_json::Value;
 
 /// A scratch folder in which feeds are read.
-pub struct Desk(Scratch);
+pub struct Fixture {
+    base: support::Fixture,
+    /// Starts when first used, since most tests only read a feed.
+    pub controller: LazyCell<Simulator>,
+}
 
-impl Deref for Desk {
+impl Deref for Fixture {
     type Target = Scratch;
 
     fn deref(&self) -> &Scratch {
-        &self.0
+        &self.base.scratch
     }
 }
 
-impl Desk {
+impl Fixture {
     pub fn new() -> Self {
-        Self(Scratch::in_memory())
+        let controller: LazyCell<Simulator> = LazyCell::new(|| Simulator::start(Options::default()).unwrap());
+        Self { base: support::Fixture::new(Scratch::in_memory()), controller }
     }
 
     pub fn with(name: &str, contents: impl AsRef<[u8]>) -> Self {
-        let desk = Self::new();
-        desk.write(name, contents);
-        desk
+        let fixture = Self::new();
+        fixture.write(name, contents);
+        fixture
     }
 
     pub fn inspect(&self, name: &str) -> Outcome {
@@ -55,33 +61,18 @@ impl Desk {
         run(self.program("gzip").arg(name)).assert_success();
         self.read_bytes(format!("{name}.gz"))
     }
-}
 
-pub struct Site {
-    desk: Desk,
-    pub controller: Simulator,
-}
-
-impl Deref for Site {
-    type Target = Desk;
-
-    fn deref(&self) -> &Desk {
-        &self.desk
-    }
-}
-
-impl Site {
     /// `top` is the pipeline between its name and its sinks, and `fields` the inside of the sink's `fields` map.
-    pub fn new(top: &str, fields: &str) -> Self {
-        let site = Self { desk: Desk::new(), controller: Simulator::start(Options::default()).unwrap() };
-        site.configure(top, fields);
-        site
+    pub fn loading(top: &str, fields: &str) -> Self {
+        let fixture = Self::new();
+        fixture.configure(top, fields);
+        fixture
     }
 
     /// Loads `staff.csv`, which has the columns `id`, `name` and `card`.
     pub fn for_csv(options: &str) -> Self {
         let top = format!("key: id\nsource: {{ type: csv, path: staff.csv, {options} }}");
-        Self::new(&top, "last_name: name, cards: [{ facility: 1, number: card }]")
+        Self::loading(&top, "last_name: name, cards: [{ facility: 1, number: card }]")
     }
 
     pub fn configure(&self, top: &str, fields: &str) {
@@ -92,7 +83,7 @@ impl Site {
     }
 
     pub fn load(&self) -> Outcome {
-        self.run(&["run", "pipeline.yaml", "--json"])
+        self.base.command("run", &["--json"])
     }
 
     pub fn load_file(&self, name: &str, contents: impl AsRef<[u8]>) -> Outcome {
@@ -136,7 +127,7 @@ pub fn utf16(text: &str) -> Vec<u8> {
     text.encode_utf16().flat_map(u16::to_le_bytes).collect()
 }
 
-/// CSV for [`Site::for_csv`].
+/// CSV for [`Fixture::for_csv`].
 pub fn staff(ids: impl IntoIterator<Item = u32>) -> String {
     let rows = ids.into_iter().map(|id| format!("{id},Name{id},5{id}\n"));
     format!("id,name,card\n{}", rows.collect::<String>())

@@ -1,11 +1,14 @@
 //! Simulated controllers, a state store, and a pipeline file that routes people among them.
 
 use std::collections::BTreeMap;
+use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use rosterflow_sim_protege::{Options, Simulator};
-use rosterflow_test_support::{Background, Outcome, Postgres, Scratch, Topic, door_sink, owned_users, python, run};
+use rosterflow_test_support::{
+    self as support, Background, Outcome, Postgres, Topic, door_sink, owned_users, python, run,
+};
 use serde_json::{Map, Value, json};
 
 pub const SQLITE_FILE: &str = ".rosterflow/state.db";
@@ -23,17 +26,30 @@ impl Store {
     }
 }
 
-pub struct Rig {
+pub struct Fixture {
     pub sites: Vec<Simulator>,
     pub store: Store,
-    pub scratch: Scratch,
-    pipeline: Value,
+    base: support::Fixture,
     /// Each time that a record was seen to pass from one person to another.
     reused_ids: Arc<Mutex<Vec<String>>>,
     strangers: Vec<BTreeMap<u32, Vec<u8>>>,
 }
 
-impl Rig {
+impl Deref for Fixture {
+    type Target = support::Fixture;
+
+    fn deref(&self) -> &Self::Target {
+        &self.base
+    }
+}
+
+impl DerefMut for Fixture {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.base
+    }
+}
+
+impl Fixture {
     /// One site is a plain sink; more are a fleet of `site0`, `site1` and so on, routed by the column `site`.
     pub fn new(sites: usize, store: Store) -> Self {
         let options = Options { strangers: STRANGERS.into(), ..Options::default() };
@@ -51,17 +67,16 @@ impl Rig {
             "state": if let Store::Postgres(server) = &store { server.url() } else { SQLITE_FILE.to_owned() },
             "retry": {"attempts": 2, "first_wait": "10ms", "max_wait": "500ms", "lock_wait": "200ms"},
             "source": {"type": "jsonl", "path": "staff.jsonl"},
+            "sinks": {"doors": sink},
         });
         let reused_ids = Arc::default();
         sites.iter().for_each(|site| watch_ids(site, &reused_ids));
         let strangers = sites.iter().map(|site| site.raw_users()).collect();
-        Self { sites, store, scratch: Scratch::in_memory(), pipeline, reused_ids, strangers }.set("sinks.doors", sink)
+        Self { sites, store, base: support::Fixture::with_pipeline(pipeline), reused_ids, strangers }
     }
 
-    /// Sets a key of the pipeline file, by a path with dots.
     pub fn set(mut self, path: &str, value: impl Into<Value>) -> Self {
-        *path.split('.').fold(&mut self.pipeline, |node, key| &mut node[key]) = value.into();
-        self.scratch.write("pipeline.yaml", format!("{:#}", self.pipeline));
+        self.base.set(path, value);
         self
     }
 
@@ -101,11 +116,6 @@ impl Rig {
     #[track_caller]
     pub fn load(&self, people: &[Value]) -> Outcome {
         self.feed(people).command("run", &["--json"])
-    }
-
-    #[track_caller]
-    pub fn command(&self, name: &str, more: &[&str]) -> Outcome {
-        self.scratch.run(&[&[name, "pipeline.yaml"], more].concat()).assert_never_says("panicked")
     }
 
     /// Starts a command on another machine, as far as a folder with only the pipeline file can be one.

@@ -1,14 +1,14 @@
 //! A folder with a feed and a pipeline, and the simulated controller that it loads.
 
-use std::ops::Range;
+use std::ops::{Deref, DerefMut, Range};
 
 use rosterflow_sim_protege::{Options, Simulator};
-use rosterflow_test_support::{Outcome, Scratch};
+use rosterflow_test_support::{self as support, Outcome, Scratch};
 
 pub const HEADER: &str = "id,first,last,status,card,pin\n";
 
-pub struct Site {
-    pub folder: Scratch,
+pub struct Fixture {
+    base: support::Fixture,
     pub controller: Simulator,
 }
 
@@ -43,38 +43,52 @@ sinks:
     )
 }
 
-impl Site {
+impl Deref for Fixture {
+    type Target = support::Fixture;
+
+    fn deref(&self) -> &Self::Target {
+        &self.base
+    }
+}
+
+impl DerefMut for Fixture {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.base
+    }
+}
+
+impl Fixture {
     /// Twenty people, not yet loaded.
     pub fn new() -> Self {
-        let site = Self { folder: Scratch::new(), controller: simulator() };
-        site.folder.write("pipeline.yaml", pipeline(&site.controller.url()));
-        site.feed(&people(1..21));
-        site
+        let fixture = Self { base: support::Fixture::new(Scratch::new()), controller: simulator() };
+        fixture.scratch.write("pipeline.yaml", pipeline(&fixture.controller.url()));
+        fixture.feed(&people(1..21));
+        fixture
     }
 
     pub fn loaded() -> Self {
-        let site = Self::new();
-        site.run("run").assert_success();
-        site.controller.take_counters();
-        site
+        let fixture = Self::new();
+        fixture.run("run").assert_success();
+        fixture.controller.take_counters();
+        fixture
     }
 
     pub fn feed(&self, rows: &str) {
-        self.folder.write("staff.csv", format!("{HEADER}{rows}"));
+        self.scratch.write("staff.csv", format!("{HEADER}{rows}"));
     }
 
     pub fn edit(&self, file: &str, from: &str, to: &str) {
-        let text = self.folder.read(file);
+        let text = self.scratch.read(file);
         assert!(text.contains(from), "{file} has no {from:?}");
-        self.folder.write(file, text.replace(from, to));
+        self.scratch.write(file, text.replace(from, to));
     }
 
     /// Runs a command, given as its words, on the pipeline.
     #[track_caller]
     pub fn run(&self, command: &str) -> Outcome {
-        let mut words: Vec<&str> = command.split(' ').collect();
-        words.insert(if words[0] == "protege" { 2 } else { 1 }, "pipeline.yaml");
-        self.folder.run(&words)
+        let words: Vec<&str> = command.split(' ').collect();
+        let (name, more) = words.split_at(if words[0] == "protege" { 2 } else { 1 });
+        self.command(&name.join(" "), more)
     }
 
     pub fn writes(&self) -> u64 {

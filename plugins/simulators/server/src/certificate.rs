@@ -11,9 +11,9 @@ use openssl::error::ErrorStack;
 use openssl::hash::MessageDigest;
 use openssl::nid::Nid;
 use openssl::pkey::{PKey, Private};
+use openssl::ssl::{SslAcceptor, SslMethod};
 use openssl::x509::extension::SubjectAlternativeName;
 use openssl::x509::{X509, X509NameBuilder};
-use tokio_native_tls::TlsAcceptor;
 
 /// What a client needs in order to trust a server.
 #[derive(Clone, Debug)]
@@ -24,17 +24,19 @@ pub struct Certificate {
     pub pem: String,
 }
 
-pub(crate) fn generate(address: IpAddr) -> io::Result<(Certificate, TlsAcceptor)> {
+pub(crate) fn generate(address: IpAddr) -> io::Result<(Certificate, SslAcceptor)> {
     let curve = EcGroup::from_curve_name(Nid::X9_62_PRIME256V1)?;
     let key = PKey::from_ec_key(EcKey::generate(&curve)?)?;
     let signed = self_sign(&key, address)?;
     let pem = signed.to_pem()?;
-    let identity =
-        native_tls::Identity::from_pkcs8(&pem, &key.private_key_to_pem_pkcs8()?).map_err(io::Error::other)?;
-    let acceptor = native_tls::TlsAcceptor::new(identity).map_err(io::Error::other)?;
+    let mut acceptor = SslAcceptor::mozilla_intermediate(SslMethod::tls())?;
+    // The profile puts ChaCha20 first, which takes twice as long on a processor with AES instructions.
+    acceptor.set_cipher_list("ECDHE+AES128+AESGCM:ECDHE+AESGCM:ECDHE+CHACHA20")?;
+    acceptor.set_private_key(&key)?;
+    acceptor.set_certificate(&signed)?;
     let digest: Vec<_> = signed.digest(MessageDigest::sha256())?.iter().map(|byte| format!("{byte:02X}")).collect();
     let certificate = Certificate { fingerprint: digest.join(":"), pem: String::from_utf8_lossy(&pem).into_owned() };
-    Ok((certificate, acceptor.into()))
+    Ok((certificate, acceptor.build()))
 }
 
 fn self_sign(key: &PKey<Private>, address: IpAddr) -> Result<X509, ErrorStack> {

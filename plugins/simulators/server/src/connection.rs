@@ -1,6 +1,7 @@
 //! Accepts connections and serves each until it ends or a handler hangs up.
 
 use std::io;
+use std::pin::Pin;
 use std::time::Duration;
 
 use axum::Router;
@@ -8,9 +9,10 @@ use axum::response::Response;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
+use openssl::ssl::{Ssl, SslAcceptor};
 use tokio::io::{AsyncRead, AsyncWrite, BufStream};
 use tokio::net::{TcpListener, TcpStream};
-use tokio_native_tls::TlsAcceptor;
+use tokio_openssl::SslStream;
 use tower::ServiceExt;
 
 /// Unbuffered, TLS makes two system calls to read each record of 16 KiB, and one to write it.
@@ -26,7 +28,7 @@ pub fn hang_up() -> Response {
     response
 }
 
-pub(crate) async fn accept_all(listener: TcpListener, router: Router, tls: Option<TlsAcceptor>) {
+pub(crate) async fn accept_all(listener: TcpListener, router: Router, tls: Option<SslAcceptor>) {
     loop {
         match listener.accept().await {
             Ok((stream, _)) => drop(tokio::spawn(serve(stream, router.clone(), tls.clone()))),
@@ -37,13 +39,15 @@ pub(crate) async fn accept_all(listener: TcpListener, router: Router, tls: Optio
 }
 
 /// A broken connection or a failed handshake is the client's to report, so errors end here.
-async fn serve(stream: TcpStream, router: Router, tls: Option<TlsAcceptor>) {
+async fn serve(stream: TcpStream, router: Router, tls: Option<SslAcceptor>) {
     let _ = stream.set_nodelay(true);
     match tls {
         None => speak_http(stream, router).await,
         Some(tls) => {
             let stream = BufStream::with_capacity(TLS_BUFFER_BYTES, TLS_BUFFER_BYTES, stream);
-            if let Ok(stream) = tls.accept(stream).await {
+            if let Ok(mut stream) = Ssl::new(tls.context()).and_then(|ssl| SslStream::new(ssl, stream))
+                && Pin::new(&mut stream).accept().await.is_ok()
+            {
                 speak_http(stream, router).await;
             }
         }

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
+use openssl::ssl::SslAcceptor;
 use tokio::net::TcpSocket;
 use tokio::sync::oneshot;
-use tokio_native_tls::TlsAcceptor;
 
 use crate::{Certificate, Listen, certificate, connection};
 
@@ -21,7 +21,7 @@ const LISTENER_LINGERS: Duration = Duration::from_secs(10);
 pub struct Server {
     address: SocketAddr,
     router: Router,
-    tls: Option<(Certificate, TlsAcceptor)>,
+    tls: Option<(Certificate, SslAcceptor)>,
     state: Mutex<State>,
 }
 

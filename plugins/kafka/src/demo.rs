@@ -27,6 +27,7 @@ impl DemoBroker {
         let (report, started) = mpsc::channel();
         let name = topic.to_owned();
         std::thread::spawn(move || {
+            crate::start_openssl();
             let cluster = MockCluster::new(1).and_then(|cluster| cluster.create_topic(&name, 1, 1).map(|()| cluster));
             report.send(cluster.as_ref().map(MockCluster::bootstrap_servers).map_err(Clone::clone)).ok();
             dropped.recv().ok();

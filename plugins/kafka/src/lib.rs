@@ -28,3 +28,9 @@ pub fn register(registry: &mut Registry) {
     let about = Plugin { name: "kafka", summary, options: options_of::<options::SinkOptions> };
     registry.add_sink(SinkPlugin { about, fields: &[], build: sink::build });
 }
+
+/// Must come before any client. If librdkafka starts OpenSSL, that frees its globals when the process exits, under
+/// any thread that still uses them.
+fn start_openssl() {
+    openssl::init();
+}

@@ -77,6 +77,7 @@ impl Cluster {
         if brokers.trim_matches([' ', ',']).is_empty() || brokers.contains('@') {
             problems.keep::<()>(Err(written.node.error_at("brokers", "expected one or more brokers as `host:port`")));
         }
+        crate::start_openssl();
         let mut given = ClientConfig::new();
         given.set("bootstrap.servers", &brokers).set("client.id", format!("rosterflow-{}", context.pipeline));
         problems.keep(secure(&mut given, written, context));

@@ -2,6 +2,7 @@
 
 mod adoption;
 mod changes;
+mod columns;
 mod commands;
 mod connection;
 mod crashes;

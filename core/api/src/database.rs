@@ -34,6 +34,16 @@ pub trait Database {
     /// Runs one statement and returns its rows, if it has any.
     fn query(&mut self, sql: &str, parameters: &[Cell]) -> Result<Vec<Vec<Cell>>>;
 
+    /// Shows each row of a query whose one column is text. A database that can avoids holding all the rows at once.
+    fn scan(&mut self, sql: &str, parameters: &[Cell], visit: &mut dyn FnMut(&str)) -> Result<()> {
+        for row in self.query(sql, parameters)? {
+            if let Some(Cell::Text(text)) = row.first() {
+                visit(text);
+            }
+        }
+        Ok(())
+    }
+
     /// Inserts rows in their order. `table` is written with its columns, and `conflict` ends the statement.
     fn insert(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<()>;
 

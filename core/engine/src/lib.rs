@@ -17,12 +17,13 @@ mod run;
 mod store;
 
 pub use commands::{
-    Checked, Evaluation, Explanation, MappedRow, PastChange, Preview, Probe, RowOutcome, RowTrace, TargetTrace, check,
-    evaluate, explain, history, plan, plan_undo, preview, run, undo,
+    Checked, Evaluation, Explanation, MappedRow, PastChange, Preview, Probe, RowTrace, TargetTrace, check, evaluate,
+    explain, history, plan, plan_undo, preview, run, undo,
 };
 pub use dataflow::mapping;
 pub use options::{Observer, RunOptions};
 pub use output::staging;
 pub use pipeline::{GuardLimits, Pipeline, RetryPolicy, Settings, SinkSpec, Site, SourceSpec, UnreadableKeys};
+pub use rules::row::RowOutcome;
 pub use store::Store;
 pub use store::runs::{RunKind, RunRecord};

@@ -36,7 +36,7 @@ pub struct Settings {
     pub work_folder: PathBuf,
     /// The rejects file; `None` for one per run in the work folder.
     pub rejects: Option<PathBuf>,
-    /// How much of a snapshot a plain output may hold in memory before it spills.
+    /// How much of a load's rows each sink may hold in memory before it spills.
     pub memory_limit: u64,
     /// How long the journal and the default rejects files are kept.
     pub retention: Duration,

@@ -43,7 +43,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// EventKind why the whole run stopped.
+    /// Says why the whole run stopped.
     pub(crate) fn fail(&mut self, status: Status, reason: &str) {
         self.status = self.status.max(status);
         self.error.get_or_insert_with(|| reason.to_owned());
@@ -171,6 +171,12 @@ pub struct SinkReport {
 }
 
 impl SinkReport {
+    /// Names people who are missing from the feed, and are not treated as leavers for this reason.
+    pub(crate) fn withhold(&mut self, keys: Vec<String>, reason: &str) {
+        self.withheld.extend(keys);
+        self.withheld_reason = Some(reason.to_owned());
+    }
+
     /// Adds a site to its fleet. The rows that never reached the site count as filtered there.
     pub(crate) fn add_site(&mut self, name: String, mut site: SinkReport, read: u64) {
         let RowCounts { applied, unchanged, filtered, superseded, rejected, pending } = site.rows;

@@ -44,7 +44,7 @@ pub struct Keys {
     pub unreadable_keys: Option<UnreadableKeys>,
     /// How a failure that may pass is tried again.
     pub retry: Option<RetryPolicy>,
-    /// How much of a snapshot is held in memory before the rest goes to disk.
+    /// How much of a load's rows each sink holds in memory. Past that they go to disk.
     #[schemars(extend("default" = "1GiB"))]
     pub memory_limit: Option<ByteSize>,
     /// How long history and the default rejects files are kept.

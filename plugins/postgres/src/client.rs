@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use postgres::config::SslMode;
+use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::ToSql;
 use postgres::{Client, NoTls, Row, Statement};
 use rosterflow_core::Result;
@@ -96,6 +97,21 @@ impl Session {
         self.client.query(&statement, &borrowed(&parameters))?.iter().map(cells).collect()
     }
 
+    fn each_text(
+        &mut self,
+        sql: &str,
+        parameters: &[Cell],
+        visit: &mut dyn FnMut(&str),
+    ) -> Result<(), postgres::Error> {
+        let statement = self.statement(sql)?;
+        self.client.query_raw(&statement, parameters.iter().map(Parameter))?.for_each(|row| {
+            if let Answer(Cell::Text(text)) = row.try_get(0)? {
+                visit(&text);
+            }
+            Ok(())
+        })
+    }
+
     /// Sends each column as one array, so that any number of rows takes one statement and one round trip.
     fn insert_columns(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<(), postgres::Error> {
         let width = rows.first().map_or(0, |row| row.len());
@@ -122,6 +138,10 @@ impl Database for Session {
 
     fn query(&mut self, sql: &str, parameters: &[Cell]) -> Result<Vec<Vec<Cell>>> {
         self.rows(sql, parameters).map_err(|error| errors::querying(&error))
+    }
+
+    fn scan(&mut self, sql: &str, parameters: &[Cell], visit: &mut dyn FnMut(&str)) -> Result<()> {
+        self.each_text(sql, parameters, visit).map_err(|error| errors::querying(&error))
     }
 
     fn insert(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<()> {

@@ -1,5 +1,6 @@
 //! ICT Protege WX connectors for rosterflow.
 
+mod checks;
 mod client;
 pub mod encode;
 pub mod fields;

@@ -106,8 +106,12 @@ impl Marker {
 
     /// The identity on a user whom this pipeline owns.
     pub fn owner(&self, user: &User) -> Option<String> {
-        let mark = user.text(self.field.tag());
-        mark.strip_prefix(&self.prefix).filter(|identity| !identity.is_empty()).map(str::to_owned)
+        self.identity_in(&user.text(self.field.tag())).map(str::to_owned)
+    }
+
+    /// The identity in a mark of this pipeline.
+    pub(crate) fn identity_in<'a>(&self, mark: &'a str) -> Option<&'a str> {
+        mark.strip_prefix(&self.prefix).filter(|identity| !identity.is_empty())
     }
 }
 

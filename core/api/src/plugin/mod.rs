@@ -1,5 +1,6 @@
 //! What a plugin implements, and the registry through which a pipeline file finds it.
 
+mod columnar;
 mod context;
 mod expression;
 mod output;
@@ -9,6 +10,7 @@ mod source;
 mod target;
 mod transform;
 
+pub use columnar::{Columnar, Keeps, Newcomers, Record};
 pub use context::{Context, Feed, Finding, Leavers, Severity};
 pub use expression::{Dialect, Evaluated, Expression};
 pub use output::{Output, RowRef, Selection};

@@ -14,7 +14,7 @@
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
-use super::Finding;
+use super::{Columnar, Finding};
 use crate::stream::Fault;
 use crate::{Fields, Result, Value};
 
@@ -47,6 +47,11 @@ pub trait Target: Send {
 
     /// Writes changes, telling the write log before and after each write. It stops at the write log's first error.
     async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()>;
+
+    /// The quicker way for large loads, if the target has one.
+    fn columnar(&mut self) -> Option<&mut dyn Columnar> {
+        None
+    }
 
     /// A field's value as a plan shows it to people, if that differs: with names beside record IDs, say.
     fn with_names(&self, _field: &str, _value: &Value) -> Option<Value> {
@@ -242,6 +247,15 @@ pub trait WriteLog: Send + Sync {
     /// Makes before-images durable. It fails when the write must not be sent: the run is stopping, or this worker
     /// has lost its lock or its partitions.
     async fn before(&self, attempts: Vec<Attempt>) -> Result<()>;
+
+    /// Asks again before a write whose before-image was made durable together with an earlier one. It fails as
+    /// [`before`](Self::before) does.
+    async fn may_write(&self) -> Result<()> {
+        self.before(Vec::new()).await
+    }
+
+    /// A change that [`before`](Self::before) was told of has not been sent, so it is not in doubt.
+    fn withdraw(&self, _change: usize) {}
 
     /// The target has confirmed a change. `after` is the record as it now is, or `None` if it was deleted.
     fn done(&self, change: usize, after: Option<Stored>);

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use arrow::array::{Array, Int64Array, StringArray};
 
 use super::Batch;
+use crate::Result;
 
 /// One key per row; null where it cannot be read. Whole numbers stay numbers, which are quicker to compare.
 #[derive(Clone, Debug)]
@@ -34,4 +35,19 @@ impl Keys {
 pub struct Keyed {
     pub keys: Keys,
     pub rows: Batch,
+}
+
+impl Keyed {
+    /// A copy of the given rows, in the given order.
+    pub fn take(&self, rows: &[usize]) -> Result<Self> {
+        let keys = match &self.keys {
+            Keys::Integer(keys) => {
+                Keys::Integer(rows.iter().map(|&row| keys.is_valid(row).then(|| keys.value(row))).collect())
+            }
+            Keys::Text(keys) => {
+                Keys::Text(rows.iter().map(|&row| keys.is_valid(row).then(|| keys.value(row))).collect())
+            }
+        };
+        Ok(Self { keys, rows: self.rows.take(rows)? })
+    }
 }

@@ -12,12 +12,13 @@ use rosterflow_core::{Result, Value};
 use serde::Serialize;
 use serde_json::Map;
 
-use super::RowOutcome;
 use super::preview::mapped_rows;
 use crate::dataflow::{BoundPipeline, PipelineSpec};
-use crate::reconcile::{Absence, Goal, Person, Reconciler, RoundFailure, describe_entry};
+use crate::reconcile::{Goal, Person, Reconciler, RoundFailure, describe_entry};
 use crate::report::{PersonChange, RowCounts};
+use crate::rules::absence::Absence;
 use crate::rules::desired::DesiredState;
+use crate::rules::row::RowOutcome;
 use crate::run::Run;
 use crate::run::load::Reader;
 use crate::run::sinks::Sinks;
@@ -88,12 +89,16 @@ pub async fn explain(pipeline: Pipeline, store: &Store, key: &str) -> Result<Exp
     let run = Run::new(RunKind::Load, true, spec.settings.clone(), store, options);
     let mut explanation = Explanation { key: key.trim().to_owned(), ..Explanation::default() };
     let mut sinks = Sinks::open(&run, &spec.sinks, &[])?;
+    let identities = sinks.reconcilers.iter().map(|reconciler| reconciler.identity(&explanation.key));
+    // The store's thread searches the journal while the feed is read.
+    let history = past_changes(&run, identities.collect());
     let absence = trace_rows(&run, source, &spec, &mut sinks, &mut explanation).await.unwrap_or_else(|error| {
         explanation.findings.push(Finding::warning(format!("the feed cannot be read: {error}")));
         Absence::Nothing
     });
 
-    sinks.begin(&Absence::Nothing, RowCounts::default());
+    sinks.begin(&Absence::Nothing, RowCounts::default())?;
+    sinks.reconcilers.iter_mut().try_for_each(Reconciler::enlist_pending_rows)?;
     let has_left = explanation.rows.is_empty() && matches!(absence, Absence::Leaver);
     for reconciler in sinks.reconcilers.iter_mut().filter(|reconciler| reconciler.round.people.is_empty()) {
         let is_routed_elsewhere = reconciler.site.is_some() && !explanation.rows.is_empty();
@@ -106,19 +111,23 @@ pub async fn explain(pipeline: Pipeline, store: &Store, key: &str) -> Result<Exp
             ));
         }
     }
+    sinks.reconcilers.iter_mut().for_each(|reconciler| reconciler.round.allows_spot_check = true);
     sinks.plan(&Absence::Nothing).await;
     for reconciler in &mut sinks.reconcilers {
+        if reconciler.round.was_spot_checked {
+            let lane = &reconciler.id.lane;
+            let note = format!("`{lane}` is large, so only the record that the state store names was read");
+            explanation.findings.push(Finding::note(note + "; `plan` would also find a second one"));
+        }
         let trace = trace_target(reconciler, &explanation.key).await;
         if reconciler.site.is_none() || trace.id.is_some() || !trace.changes.is_empty() || trace.error.is_some() {
             explanation.targets.push(trace);
         }
     }
-    let identities: BTreeSet<String> =
-        sinks.reconcilers.iter().map(|reconciler| reconciler.identity(&explanation.key)).collect();
     let mut report = run.report();
     sinks.close(&mut report).await;
     explanation.rejects = run.finish(report).await.rejects;
-    explanation.history = past_changes(&run, identities).await?;
+    explanation.history = history.await?;
     Ok(explanation)
 }
 
@@ -180,7 +189,10 @@ async fn trace_rows(
 }
 
 fn rows_of(keys: &Keys, key: &str) -> Vec<usize> {
-    (0..keys.as_array().len()).filter(|&row| keys.get(row).as_deref() == Some(key)).collect()
+    // Most rows are told apart without making text of their numbers.
+    let number = key.parse::<i64>().ok();
+    let may_be = |row: &usize| !matches!(keys, Keys::Integer(numbers) if Some(numbers.value(*row)) != number);
+    (0..keys.as_array().len()).filter(may_be).filter(|&row| keys.get(row).as_deref() == Some(key)).collect()
 }
 
 fn masked(name: String, value: serde_json::Value, settings: &Settings) -> (String, serde_json::Value) {
@@ -226,19 +238,21 @@ async fn trace_target(reconciler: &mut Reconciler, key: &str) -> TargetTrace {
     }
 }
 
-async fn past_changes(run: &Run, identities: BTreeSet<String>) -> Result<Vec<PastChange>> {
-    let mut history = Vec::new();
-    for identity in identities {
-        let pipeline = run.settings.name.clone();
-        let entries = run.store.call(move |session| journal::of_person(session, &pipeline, &identity)).await?;
-        history.extend(entries.into_iter().map(|Recorded { run, lane, at, entry, outcome, .. }| PastChange {
-            run,
-            at: Timestamp::from_millisecond(at).unwrap_or_default(),
-            sink: lane,
-            confirmed: outcome.is_some(),
-            change: describe_entry(&entry),
-        }));
-    }
-    history.sort_by_key(|past| past.at);
-    Ok(history)
+fn past_changes(run: &Run, identities: BTreeSet<String>) -> impl Future<Output = Result<Vec<PastChange>>> + use<> {
+    let pipeline = run.settings.name.clone();
+    run.store.call(move |session| {
+        let mut history = Vec::new();
+        for identity in identities {
+            let entries = journal::of_person(session, &pipeline, &identity)?;
+            history.extend(entries.into_iter().map(|Recorded { run, lane, at, entry, outcome, .. }| PastChange {
+                run,
+                at: Timestamp::from_millisecond(at).unwrap_or_default(),
+                sink: lane,
+                confirmed: outcome.is_some(),
+                change: describe_entry(&entry),
+            }));
+        }
+        history.sort_by_key(|past| past.at);
+        Ok(history)
+    })
 }

@@ -9,7 +9,7 @@ mod undo;
 pub use check::{Checked, Probe, check};
 pub use explain::{Explanation, PastChange, RowTrace, TargetTrace, explain};
 pub use history::history;
-pub use preview::{Evaluation, MappedRow, Preview, RowOutcome, evaluate, preview};
+pub use preview::{Evaluation, MappedRow, Preview, evaluate, preview};
 use rosterflow_core::plugin::Feed;
 use rosterflow_core::{Error, Result};
 pub use undo::{plan_undo, undo};
@@ -27,7 +27,7 @@ pub async fn run(pipeline: Pipeline, store: &Store, options: RunOptions) -> Resu
     execute(pipeline, store, options, false).await
 }
 
-/// EventKind what [`run`] would do, and changes neither target nor state. Of a stream it reads what is waiting.
+/// Says what [`run`] would do, and changes neither target nor state. Of a stream it reads what is waiting.
 pub async fn plan(pipeline: Pipeline, store: &Store, options: RunOptions) -> Result<Report> {
     execute(pipeline, store, options, true).await
 }

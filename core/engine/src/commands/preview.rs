@@ -6,15 +6,15 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use rosterflow_core::convert::to_json;
 use rosterflow_core::plugin::{Feed, Finding};
-use rosterflow_core::stream::{Keyed, Operation, Origin, Presence, Reject, Standing};
+use rosterflow_core::stream::{Keyed, Origin, Presence, Reject};
 use rosterflow_core::{Result, Value};
-use serde::Serialize;
 
 use crate::dataflow::mapping::field_value;
 use crate::dataflow::{BoundPipeline, Branch, Grouping, PipelineSpec, find_columns};
 use crate::report::Report;
 use crate::rules::access::Access;
-use crate::rules::event::settle_duplicates;
+use crate::rules::duplicates::settle_duplicates;
+use crate::rules::row::RowOutcome;
 use crate::run::Run;
 use crate::run::load::Reader;
 use crate::{Pipeline, RunKind, RunOptions, Store};
@@ -90,30 +90,6 @@ pub struct MappedRow {
     pub fields: Vec<(String, Value)>,
 }
 
-/// What has become of a row.
-#[derive(Clone, Copy, Debug, Eq, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum RowOutcome {
-    Kept,
-    Deleted,
-    Filtered,
-    Superseded,
-    Rejected,
-}
-
-impl RowOutcome {
-    pub fn of(Keyed { keys, rows }: &Keyed, row: usize) -> Self {
-        match (rows.operation(row), rows.standing(row)) {
-            _ if rows.fault(row).is_some() => Self::Rejected,
-            (_, Standing::Superseded) => Self::Superseded,
-            (Operation::Upsert, Standing::Filtered) => Self::Filtered,
-            _ if keys.as_array().is_null(row) => Self::Rejected,
-            (Operation::Delete, _) => Self::Deleted,
-            _ => Self::Kept,
-        }
-    }
-}
-
 /// Runs the whole feed through the transforms and each sink's `where`, fields and offline checks.
 pub async fn evaluate(pipeline: Pipeline) -> Result<Evaluation> {
     let mut preview = preview(pipeline).await?;
@@ -133,7 +109,7 @@ pub async fn evaluate(pipeline: Pipeline) -> Result<Evaluation> {
                 }
                 shown.push(row);
             }
-            groupings.entry(branch.sink.clone()).or_default().add(branch, mapped);
+            groupings.entry(branch.sink.clone()).or_insert_with(|| branch.grouping()).add(mapped);
         }
     }
     let run = &preview.run;

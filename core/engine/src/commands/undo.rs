@@ -6,15 +6,16 @@ use rosterflow_core::plugin::Finding;
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Result};
 
-use crate::reconcile::{Absence, Goal, Person, Round, Undoing};
+use crate::reconcile::{Goal, Person, Round, Undoing};
 use crate::report::{Report, RowCounts};
+use crate::rules::absence::Absence;
 use crate::run::Run;
 use crate::run::sinks::Sinks;
 use crate::store::journal::{self, Recorded};
 use crate::store::runs;
 use crate::{Pipeline, RunKind, RunOptions, Store};
 
-/// EventKind what [`undo`] would do. `Report::undoes` names the run: by default the last that changed something.
+/// Says what [`undo`] would do. `Report::undoes` names the run: by default the last that changed something.
 pub async fn plan_undo(pipeline: Pipeline, store: &Store, run: Option<&str>, options: RunOptions) -> Result<Report> {
     take_back(pipeline, store, run, options, true).await
 }

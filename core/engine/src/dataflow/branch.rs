@@ -12,9 +12,10 @@ use rosterflow_core::stream::{Batch, Fault, Keyed, Operation, Presence, Standing
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Field, Result};
 
-use crate::SinkSpec;
+use super::{Grouping, Stager};
 use crate::dataflow::mapping::Mapping;
 use crate::run::Run;
+use crate::{Settings, SinkSpec};
 
 pub(crate) struct Branch {
     pub sink: String,
@@ -74,9 +75,20 @@ impl Branch {
         self.zones[0].mapping.schema()
     }
 
+    /// An empty grouping for this sink's rows.
+    pub fn grouping(&self) -> Grouping {
+        Grouping::new(self.declared, self.site_zones.clone())
+    }
+
+    /// An empty stage for a load's rows for this sink.
+    pub fn stager(&self, settings: &Settings) -> Stager {
+        let (sink, folder) = (self.first_sink().clone(), settings.work_folder.clone());
+        Stager::new(sink, self.declared, self.site_zones.clone(), settings.memory_limit, folder)
+    }
+
     /// The sink of the first site.
-    pub fn first_sink(&self) -> &dyn Sink {
-        &*self.zones[0].sink
+    pub fn first_sink(&self) -> &Arc<dyn Sink> {
+        &self.zones[0].sink
     }
 
     /// Maps a batch, and records the rows that this sink rejects.

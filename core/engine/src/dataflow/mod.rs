@@ -5,6 +5,7 @@ mod carry;
 mod columns;
 pub mod mapping;
 mod routed;
+mod staged;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use rosterflow_core::plugin::{Dialect, Expression, Feed, Reading, Scope, Source,
 use rosterflow_core::stream::{Batch, Fault, Keyed, Operation, Origin, Presence, Standing};
 use rosterflow_core::{Error, Result};
 pub(crate) use routed::{Grouping, Routed};
+pub(crate) use staged::{StagedFeed, Stager, Window};
 
 use crate::report::{Report, RowCounts};
 use crate::run::Run;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rosterflow_core::stream::{Keyed, Operation, Presence, Standing};
 use rosterflow_core::{Field, Fields};
 
-use super::{Branch, Mapped};
+use super::Mapped;
 use crate::dataflow::mapping::field_value;
 use crate::rules::event::{Event, EventKind};
 
@@ -71,16 +71,21 @@ impl Routed {
 }
 
 /// Gathers a round's rows by key, in the order in which the keys first appear.
-#[derive(Default)]
 pub(crate) struct Grouping {
+    declared: &'static [Field],
+    site_zones: Arc<[usize]>,
     people: Vec<Routed>,
     places: HashMap<String, usize>,
 }
 
 impl Grouping {
-    pub fn add(&mut self, branch: &Branch, mapped: Mapped) {
+    pub fn new(declared: &'static [Field], site_zones: Arc<[usize]>) -> Self {
+        Self { declared, site_zones, people: Vec::new(), places: HashMap::new() }
+    }
+
+    pub fn add(&mut self, mapped: Mapped) {
         let Some(first) = mapped.by_zone.first() else { return };
-        let declared_as = |name: &str| branch.declared.iter().find(|field| field.name == name);
+        let declared_as = |name: &str| self.declared.iter().find(|field| field.name == name);
         let columns = first.rows.records().schema_ref().fields().iter().enumerate();
         let fields: Vec<(usize, &Field)> =
             columns.filter_map(|(index, column)| Some((index, declared_as(column.name())?))).collect();
@@ -91,14 +96,13 @@ impl Grouping {
                 continue;
             };
             let is_needed = |zone: usize| {
-                zone == 0
-                    || sites.as_ref().is_none_or(|sites| sites.iter().any(|&site| branch.site_zones[site] == zone))
+                zone == 0 || sites.as_ref().is_none_or(|sites| sites.iter().any(|&site| self.site_zones[site] == zone))
             };
             let place = *self.places.entry(key.into_owned()).or_insert_with_key(|key| {
                 self.people.push(Routed {
                     key: key.clone(),
                     rows: Vec::with_capacity(1),
-                    site_zones: branch.site_zones.clone(),
+                    site_zones: self.site_zones.clone(),
                 });
                 self.people.len() - 1
             });

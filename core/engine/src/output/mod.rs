@@ -8,16 +8,18 @@ use std::time::{Duration, Instant};
 
 use arrow::datatypes::SchemaRef;
 use rosterflow_core::plugin::{Feed, Finding, Output, RowRef, Selection};
-use rosterflow_core::stream::{Keyed, Operation, Origin, Standing};
+use rosterflow_core::stream::{Keyed, Origin, Standing};
 use rosterflow_core::{Error, Field, Result};
 
 use crate::dataflow::Branch;
 use crate::output::staging::{Staged, Staging};
-use crate::reconcile::Absence;
 use crate::report::{RowCounts, SinkReport, SinkStatus};
+use crate::rules::absence::Absence;
 use crate::rules::backoff::Backoff;
+use crate::rules::row::RowOutcome;
+use crate::rules::state::PersonState;
 use crate::run::{Run, interrupted, now};
-use crate::store::people::{self, LaneId, PersonState, StateRows};
+use crate::store::people::{self, LaneId, StateRows};
 
 pub(crate) struct OutputWriter {
     pub id: LaneId,
@@ -93,21 +95,19 @@ impl OutputWriter {
         self.round.staging.get_or_insert_with(new)
     }
 
-    fn count(&mut self, Keyed { keys, rows }: &Keyed) {
+    fn count(&mut self, keyed @ Keyed { keys, rows }: &Keyed) {
         let (remembers, takes_leavers) = (self.remembers(), self.output.takes_leavers());
         let round = &mut self.round;
         if rows.is_plain() && !remembers {
             round.upserts += (rows.len() - keys.as_array().null_count()) as u64;
             return;
         }
-        for row in
-            (0..rows.len()).filter(|&row| keys.as_array().is_valid(row) && rows.standing(row) != Standing::Superseded)
-        {
-            *match () {
-                () if rows.fault(row).is_some() => &mut round.rows.rejected,
-                () if rows.is_live(row) => &mut round.upserts,
-                () if takes_leavers && rows.operation(row) == Operation::Delete => &mut round.rows.applied,
-                () => &mut round.rows.filtered,
+        for (row, outcome) in outcomes(keyed) {
+            *match outcome {
+                RowOutcome::Rejected => &mut round.rows.rejected,
+                RowOutcome::Kept => &mut round.upserts,
+                RowOutcome::Deleted if takes_leavers => &mut round.rows.applied,
+                _ => &mut round.rows.filtered,
             } += 1;
             if let Some(key) = keys.get(row).filter(|_| remembers) {
                 *round.listed.entry(key.into_owned()).or_default() |= rows.is_live(row);
@@ -151,17 +151,12 @@ impl OutputWriter {
             states.values().filter(|state| !state.has_no_record).map(|state| &state.key).collect();
         held.sort_unstable();
         let listed = std::mem::take(&mut self.round.listed);
-        let mut leavers = Vec::new();
-        for key in held {
-            match (listed.get(key), absence) {
-                (Some(false), _) | (None, Absence::Leaver) => leavers.push(key.clone()),
-                (None, Absence::Withheld(reason)) => {
-                    self.report.withheld.push(key.clone());
-                    self.report.withheld_reason = Some(reason.clone());
-                }
-                _ => {}
-            }
-        }
+        let (absent, others): (Vec<&String>, Vec<&String>) =
+            held.into_iter().partition(|key| !listed.contains_key(*key));
+        let absent =
+            absence.leavers(absent.into_iter().cloned().collect(), |keys, reason| self.report.withhold(keys, reason));
+        let mut leavers: Vec<String> = others.into_iter().filter(|key| !listed[*key]).cloned().chain(absent).collect();
+        leavers.sort_unstable();
         let is_new = |key: &String| states.get(key).is_none_or(|state| state.has_no_record);
         self.round.newcomers =
             listed.into_iter().filter(|(key, stays)| *stays && is_new(key)).map(|(key, _)| key).collect();
@@ -313,14 +308,17 @@ impl OutputWriter {
     }
 }
 
+/// The rows that count at a sink, with what has become of each.
+fn outcomes(keyed: &Keyed) -> impl Iterator<Item = (usize, RowOutcome)> {
+    (0..keyed.rows.len()).filter_map(|row| Some((row, RowOutcome::at_sink(keyed, row)?)))
+}
+
 /// The sound rows and the leavers of a feed of changes, in order.
 fn sequence(events: &[Keyed], takes_leavers: bool) -> Vec<Piece> {
     let mut pieces = Vec::new();
-    for (batch, Keyed { keys, rows }) in events.iter().enumerate() {
-        for row in
-            (0..rows.len()).filter(|&row| keys.as_array().is_valid(row) && rows.standing(row) != Standing::Superseded)
-        {
-            if rows.is_live(row) && rows.fault(row).is_none() {
+    for (batch, keyed @ Keyed { keys, rows }) in events.iter().enumerate() {
+        for (row, outcome) in outcomes(keyed) {
+            if outcome == RowOutcome::Kept {
                 let at = RowRef { batch: batch as u32, row: row as u32 };
                 if let Some(Piece::Rows(run)) = pieces.last_mut() {
                     run.push(at)

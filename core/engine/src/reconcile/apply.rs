@@ -3,11 +3,14 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use rosterflow_core::plugin::Target;
 use rosterflow_core::{Error, ErrorKind, Result};
 
-use super::journal_writer::{JournalWriter, Phase, Results, StateBuilder};
+use super::columns::FeedShare;
+use super::journal_writer::{JournalWriter, Phase, Results};
 use super::round::Progress;
-use super::{Goal, Reconciler};
+use super::state_builder::StateBuilder;
+use super::{Goal, Person, Reconciler};
 use crate::report::{Kind, PersonChange};
 
 impl Reconciler {
@@ -18,16 +21,19 @@ impl Reconciler {
             self.pretend();
             return Ok(true);
         }
+        let has_writes =
+            !self.round.changes.is_empty() || self.round.share.as_ref().is_some_and(|share| share.newcomer_count() > 0);
+        self.round.share.iter_mut().for_each(FeedShare::settle_unchanged);
         let started = Instant::now();
         let (results, written) = self.write().await;
-        if !self.round.changes.is_empty() {
+        if has_writes {
             self.run.observer().wrote(&self.id.lane, started.elapsed());
         }
         let had_refusals = self.take_results(results);
-        // A sink that lets a row's refusal escape cannot say whose it was, so it would come again for ever.
+        // A `Reject` returned by `apply` names no change, so trying again would loop. It is taken as fatal.
         written
             .map_err(|error| if error.kind() == ErrorKind::Reject { Error::stop(error.message()) } else { error })?;
-        match self.round.pending().count() {
+        match self.round.pending_count() {
             0 => Ok(true),
             _ if had_refusals => Ok(false),
             pending => {
@@ -39,35 +45,46 @@ impl Reconciler {
     /// Settles everyone as planned, with no write.
     fn pretend(&mut self) {
         let round = &mut self.round;
+        round.share.iter_mut().for_each(FeedShare::pretend);
         round.quiet.drain(..).for_each(|settled| round.people[settled.person].progress = settled.progress);
         round.steps.iter().for_each(|step| round.people[step.person].progress = Progress::Changed(step.kind));
     }
 
+    /// Removals of access go first, then the newcomers, then the rest.
     async fn write(&mut self) -> (Results, Result<()>) {
-        let quiet = std::mem::take(&mut self.round.quiet);
-        let changes = &self.round.changes[..];
+        let builder = StateBuilder { rules: &self.rules, access: self.access(), run: &self.run };
+        let (changes, is_site) = (&self.round.changes[..], self.site.is_some());
+        let newcomers = self.round.share.as_ref().map_or(0, FeedShare::newcomer_count) as u64;
         let writer = JournalWriter {
-            builder: StateBuilder { rules: &self.rules, run: &self.run },
+            builder,
             lane: &self.id,
             address: &self.address,
-            is_site: self.site.is_some(),
+            is_site,
             people: &self.round.people,
             changes,
             steps: &self.round.steps,
-            results: Results::new(changes.len(), quiet).into(),
+            total: changes.len() as u64 + newcomers,
+            results: Results::new(changes.len(), std::mem::take(&mut self.round.quiet)).into(),
             saving: tokio::sync::Mutex::new(()),
         };
         let urgent = if self.rules.abilities.writes_file { 0 } else { changes.partition_point(|change| change.urgent) };
-        let phases: [Range<usize>; 2] = [0..urgent, urgent..changes.len()];
-        let mut written = Ok(());
-        for phase in phases.into_iter().filter(|phase| !phase.is_empty()) {
-            self.run.observer().writing(&self.id.lane, phase.start as u64, changes.len() as u64);
-            written = self.target.apply(&changes[phase.clone()], &Phase { writer: &writer, first: phase.start }).await;
+        let (target, share, sink) = (&mut *self.target, &mut self.round.share, &*self.configured);
+        let phases = async {
             // The rest may rely on this phase, for a card that it frees, say.
-            if written.is_err() || writer.results.lock().done[phase].contains(&false) {
-                break;
+            if !write_phase(target, &writer, 0..urgent).await? {
+                return Ok(());
             }
-        }
+            if let Some((share, columnar)) = share.as_mut().filter(|_| newcomers > 0).zip(target.columnar()) {
+                writer.save(Vec::new()).await?;
+                share.create_newcomers(columnar, &writer, sink).await?;
+            }
+            write_phase(target, &writer, urgent..changes.len()).await?;
+            match share.as_mut().zip(target.columnar()) {
+                Some((share, columnar)) => share.update_states(columnar, &writer, sink).await,
+                None => Ok(()),
+            }
+        };
+        let written = phases.await;
         let saved = writer.save(Vec::new()).await;
         (writer.results.into_inner(), written.and(saved))
     }
@@ -107,6 +124,12 @@ impl Reconciler {
             self.pretend();
         }
         let (report, mut rows) = (&mut self.report, self.round.unseen);
+        if let Some(in_columns) = self.round.share.as_ref().map(FeedShare::row_counts) {
+            rows += in_columns;
+            report.counts.created += in_columns.applied;
+            report.counts.unchanged += in_columns.unchanged;
+        }
+        self.round.people.sort_by_key(Person::rank);
         for person in &mut self.round.people {
             let own_rows = person.row_counts();
             rows += own_rows;
@@ -131,4 +154,14 @@ impl Reconciler {
         report.counts.rejected = report.rows.rejected;
         self.run.observer().rows(&self.id.lane, rows);
     }
+}
+
+/// Has the target write some of the changes. Returns whether it has confirmed them all.
+async fn write_phase(target: &mut dyn Target, writer: &JournalWriter<'_>, phase: Range<usize>) -> Result<bool> {
+    if !phase.is_empty() {
+        let done = writer.results.lock().done_count;
+        writer.builder.run.observer().writing(&writer.lane.lane, done, writer.total);
+        target.apply(&writer.changes[phase.clone()], &Phase { writer, first: phase.start }).await?;
+    }
+    Ok(!writer.results.lock().done[phase].contains(&false))
 }

@@ -1,4 +1,4 @@
-//! A fleet site's durable queue, as its lane takes events from it and, in a load, leaves events in it.
+//! A fleet site's durable queue, as its reconciler takes events from it and, in a load, leaves events in it.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,7 +6,9 @@ use rosterflow_core::Result;
 use rosterflow_core::plugin::{Feed, Finding};
 use rosterflow_core::stream::Origin;
 
-use super::{Absence, Goal, Person, Reconciler};
+use super::columns::Elsewhere;
+use super::{Goal, Person, Reconciler};
+use crate::rules::absence::Absence;
 use crate::rules::event::{Event, EventKind};
 use crate::store::people;
 use crate::store::queue::{self, QueueRows};
@@ -21,8 +23,8 @@ impl Reconciler {
         if self.site.is_none() || self.round.backlog.is_some() || self.round.repairs || self.run.kind == RunKind::Undo {
             return Ok(());
         }
-        let (lane, is_stream) = (self.id.clone(), self.run.is_stream() && !self.run.dry_run);
-        let limit = if is_stream { EVENTS_PER_ROUND } else { i64::MAX };
+        let (lane, follows_events) = (self.id.clone(), self.run.policy.follows_events);
+        let limit = if follows_events { EVENTS_PER_ROUND } else { i64::MAX };
         let queued = self.run.store.call(move |session| queue::peek(session, &lane, limit)).await?;
         self.round.backlog = Some(queued.iter().map(|queued| queued.seq).collect());
         if matches!(self.round.absence, Absence::Leaver) {
@@ -30,21 +32,20 @@ impl Reconciler {
             return Ok(());
         }
         let is_snapshot = self.run.settings.feed == Feed::Snapshot;
-        let own_people = self.round.people.len();
-        let mut places: HashMap<String, usize> =
-            self.round.people.iter().map(|person| person.key.clone()).zip(0..).collect();
-        for queue::Queued { key, event, .. } in queued {
-            let identity = self.identity(&key);
-            let routed = self.round.everyone.as_ref().and_then(|everyone| everyone.get(&identity));
-            let people = &mut self.round.people;
+        let identities: Vec<String> = queued.iter().map(|queued| self.identity(&queued.key)).collect();
+        self.round.has_queued_events = !queued.is_empty();
+        self.enlist(identities.iter().map(String::as_str), Elsewhere::Counts)?;
+        let people = &mut self.round.people;
+        let own_people = people.len();
+        let mut places: HashMap<String, usize> = people.iter().map(|person| person.key.clone()).zip(0..).collect();
+        for (queue::Queued { key, event, .. }, identity) in queued.into_iter().zip(identities) {
             let place = *places.entry(key).or_insert_with_key(|key| {
-                let events = routed.map(|routed| routed.events_at(self.site.as_ref().map_or(0, |site| site.1)));
-                people.push(Person::with_rows(key.clone(), identity, events.unwrap_or_default()));
+                people.push(Person::with_rows(key.clone(), identity, Vec::new()));
                 people.len() - 1
             });
-            let is_listed = place < own_people || routed.is_some();
+            let is_listed = place < own_people;
             match &mut people[place].goal {
-                Goal::Rows { events, .. } if is_stream => events.push(event),
+                Goal::Rows { events, .. } if follows_events => events.push(event),
                 Goal::Rows { events, earlier } if !(is_snapshot && is_listed) => {
                     events.insert(*earlier, event);
                     *earlier += 1;
@@ -79,6 +80,7 @@ impl Reconciler {
 
     async fn replace_backlog(&mut self) -> Result<()> {
         self.take_backlog().await?;
+        self.enlist_pending_rows()?;
         if !std::mem::replace(&mut self.round.has_others, true) {
             // The site could not be read, so the state store says whom it holds.
             let lane = self.id.clone();
@@ -86,7 +88,7 @@ impl Reconciler {
             let held = || states.values().filter(|state| !state.has_no_record);
             let possible_leavers: HashSet<&str> =
                 held().filter(|state| !state.disabled_as_leaver).map(|state| &*state.identity).collect();
-            self.add_unlisted(held().map(|state| &*state.identity), &possible_leavers, &states);
+            self.add_unlisted(held().map(|state| &*state.identity), &possible_leavers, &states)?;
         }
         let mut rows = QueueRows::default();
         let absent = [Event::new(Origin::Named("absent from the feed".into()), EventKind::Delete, false)];

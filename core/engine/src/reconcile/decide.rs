@@ -1,16 +1,17 @@
 //! From one person's rows and records to the changes that they need.
 
-use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Leavers, Stored};
+use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Stored};
 use rosterflow_core::stream::{Fault, Origin};
-use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
+use rosterflow_core::{Error, ErrorKind, Result};
 
 use super::read::describe_copies;
-use super::{Goal, Person, Reconciler, Rules};
+use super::{Goal, Person, Reconciler};
 use crate::report::Skipped;
 use crate::rules::access::Access;
+use crate::rules::decision::{self, Course, Revocation};
 use crate::rules::desired::DesiredState;
 use crate::rules::diff::fill_hidden;
-use crate::rules::event::{Event, Membership, blame, mute_outdated, readmit};
+use crate::rules::event::{Event, blame};
 
 /// A change, and whether it turns its person off as a leaver.
 pub(super) struct Decided {
@@ -26,47 +27,32 @@ impl Reconciler {
         if matches!(person.goal, Goal::Restore(_)) {
             return Ok(self.decide_restore(index, records).into_iter().collect());
         }
+        let access = self.access();
         loop {
-            self.form_desired(index);
-            match self.changes_for_desired(index, records).await {
+            self.form_desired(index, access);
+            match self.changes_for(index, records, access).await {
                 Err(error) if error.kind() == ErrorKind::Reject => self.refuse(index, error.into()),
                 decided => return decided,
             }
         }
     }
 
-    fn form_desired(&mut self, index: usize) {
-        let access = self.access();
+    fn form_desired(&mut self, index: usize, access: Access) {
         let person = &mut self.round.people[index];
         let desired = match &mut person.goal {
             Goal::Rows { events, .. } => {
-                person.version = mute_outdated(events, person.state.version.as_ref());
-                if !self.rules.maps_status() {
-                    let at = match (person.state.disabled_as_leaver, person.state.filtered_out) {
-                        (false, _) => Membership::Here,
-                        (true, true) => Membership::FilteredOut,
-                        (true, false) => Membership::Left,
-                    };
-                    person.filtered_out = Some(readmit(events, at) == Membership::FilteredOut);
-                }
-                DesiredState::of(events, access)
+                let merged = decision::merge(&self.rules, access, events, &person.state);
+                (person.version, person.filtered_out) = (merged.version, merged.filtered_out);
+                merged.desired
             }
             Goal::Desired(desired) => desired.clone(),
             Goal::Restore(_) => DesiredState::default(),
         };
-        let ends_access = desired.is_leaver || !access.revocation(&desired.fields).is_empty();
-        person.desired = match (person.refusals, access.disabled_field()) {
-            (0, _) => desired,
-            // The target would not take an end date, say, so the person is plainly turned off.
-            (1, Some(switch)) if ends_access && !desired.is_leaver => {
-                DesiredState { fields: Fields::from([(switch.into(), true.into())]), ..DesiredState::default() }
-            }
-            (1, _) if ends_access => DesiredState::leave(),
-            _ => DesiredState::default(),
-        };
+        (person.desired, person.resolved) = (decision::after_refusals(access, desired, person.refusals), None);
     }
 
-    /// Rejects the row behind a refusal. With no such row left, the next wish asks for less.
+    /// Rejects the row behind a refusal. If no valid row is left to blame, the refusal counts against the person, and
+    /// [`decision::after_refusals`] then asks for less.
     pub(super) fn refuse(&mut self, index: usize, fault: Fault) {
         let person = &mut self.round.people[index];
         person.in_flight = None;
@@ -94,24 +80,28 @@ impl Reconciler {
         self.run.reject(origin, Some(&key), Some(&self.id.lane), fault);
     }
 
-    async fn changes_for_desired(&mut self, index: usize, records: &[Stored]) -> Result<Vec<Decided>> {
+    async fn changes_for(&mut self, index: usize, records: &[Stored], access: Access) -> Result<Vec<Decided>> {
         let person = &self.round.people[index];
-        let rules = &self.rules;
-        let leaves = person.desired.is_leaver && rules.leavers != Leavers::Keep;
         let offers_values = match &person.goal {
             Goal::Rows { events, .. } => events.iter().any(Event::is_sound_upsert),
             _ => person.refusals == 0 && !person.desired.is_leaver && !person.desired.is_empty(),
         };
-        let deletes =
-            leaves && rules.leavers == Leavers::Delete && !rules.abilities.cannot_delete && person.refusals == 0;
-        match records {
-            [] if leaves || !offers_values => Ok(Vec::new()),
-            [stored] if deletes => {
-                Ok(vec![Decided { change: new_change(person, Action::Delete, Some(stored)), as_leaver: false }])
+        let case = person.case(&self.rules, access);
+        let revoke = |stored: &Stored| {
+            let Revocation { wanted, set, as_leaver } = case.revocation(stored)?;
+            Some(Decided {
+                change: Change { wanted, set, ..new_change(person, Action::Update, Some(stored)) },
+                as_leaver,
+            })
+        };
+        match case.course(records.len(), offers_values, person.refusals) {
+            Course::Nothing => Ok(Vec::new()),
+            Course::Delete => {
+                Ok(vec![Decided { change: new_change(person, Action::Delete, records.first()), as_leaver: false }])
             }
-            [] | [_] if offers_values => self.resolve_and_compare(index, records.first(), leaves).await,
-            _ if offers_values => Err(Error::reject("", describe_copies(records))),
-            _ => Ok(records.iter().filter_map(|stored| revoke(rules, person, stored, leaves)).collect()),
+            Course::Write => self.resolve_and_compare(index, records.first(), access).await,
+            Course::RejectCopies => Err(Error::reject("", describe_copies(records))),
+            Course::Revoke => Ok(records.iter().filter_map(revoke).collect()),
         }
     }
 
@@ -119,22 +109,10 @@ impl Reconciler {
         &mut self,
         index: usize,
         stored: Option<&Stored>,
-        leaves: bool,
+        access: Access,
     ) -> Result<Vec<Decided>> {
         let person = &self.round.people[index];
-        let mut wanted = person.desired.fields.clone();
-        if stored.is_none() {
-            check_can_create(&self.rules, person)?;
-        }
-        if let Some(switch) = self.access().disabled_field() {
-            if leaves {
-                wanted.insert(switch.into(), true.into());
-            } else if person.desired.reinstates && person.state.disabled_as_leaver && stored.is_some() {
-                wanted.get_or_insert(switch, false.into());
-            } else if let Some(stored) = stored.filter(|_| person.state.disabled_as_leaver) {
-                check_stays_off(self.access(), switch, stored, &wanted)?;
-            }
-        }
+        let wanted = person.case(&self.rules, access).wanted(stored)?;
         let mut candidate = Candidate { key: person.key.clone(), wanted, stored: stored.cloned(), notes: Vec::new() };
         self.target.resolve(&mut candidate).await?;
 
@@ -143,19 +121,21 @@ impl Reconciler {
             // The round then holds these values once.
             candidate.wanted = person.desired.fields.clone();
         }
+        person.resolved = Some(candidate.wanted.clone());
+        let case = person.case(&self.rules, access);
         let action = if candidate.stored.is_some() { Action::Update } else { Action::Create };
         let mut change = Change::new(person.key.clone(), person.identity.clone(), action, candidate.stored);
         change.adopts = stored.is_none() && action == Action::Update;
         change.set = match &change.before {
-            Some(before) => differences(&self.rules, person, before, &candidate.wanted),
+            Some(before) => case.differences(before, &candidate.wanted),
             None => candidate.wanted.clone(),
         };
+        let as_leaver = case.leaves() && access.disabled_field().is_some_and(|name| change.set.contains_key(name));
         if action == Action::Update && change.set.is_empty() && !change.adopts {
             person.stored = change.before.as_ref().map(|before| remembered(before, person));
             return Ok(Vec::new());
         }
         (change.wanted, change.notes) = (candidate.wanted, candidate.notes);
-        let as_leaver = leaves && self.access().disabled_field().is_some_and(|switch| change.set.contains_key(switch));
         Ok(vec![Decided { change, as_leaver }])
     }
 }
@@ -167,61 +147,4 @@ pub(super) fn new_change(person: &Person, action: Action, before: Option<&Stored
 /// The record without its image, and with what was last written in place of what cannot be read.
 pub(super) fn remembered(stored: &Stored, person: &Person) -> Stored {
     Stored { fields: fill_hidden(&stored.fields, person.state.written.as_ref()), ..stored.clone() }
-}
-
-fn differences(rules: &Rules, person: &Person, stored: &Stored, wanted: &Fields) -> Fields {
-    // After a write in doubt, what is remembered proves nothing.
-    let written = person.state.written.as_ref().filter(|_| !person.state.in_doubt);
-    rules.salt.differences(&fill_hidden(&stored.fields, written), wanted)
-}
-
-/// The change that only takes access away, if the record still has it.
-fn revoke(rules: &Rules, person: &Person, stored: &Stored, leaves: bool) -> Option<Decided> {
-    let access = rules.access();
-    let mut wanted = access.revocation(&person.desired.fields);
-    let switch = access.disabled_field();
-    if let Some(switch) = switch.filter(|_| leaves) {
-        wanted.insert(switch.into(), Value::Boolean(true));
-    }
-    let mut change = new_change(person, Action::Update, Some(stored));
-    change.set = differences(rules, person, stored, &wanted);
-    let as_leaver =
-        switch.is_some_and(|switch| change.set.contains_key(switch) && (leaves || !rules.is_mapped(switch)));
-    change.wanted = wanted;
-    (!change.set.is_empty()).then_some(Decided { change, as_leaver })
-}
-
-/// An event that cannot say whether a leaver passes the filters must not turn them on.
-fn check_stays_off(access: Access, switch: &str, stored: &Stored, wanted: &Fields) -> Result<()> {
-    if access.is_switched_on(wanted) && !access.is_switched_on(&stored.fields) {
-        let reason =
-            "this person has left, and the event leaves out a column that a filter needs; send the whole record";
-        return Err(Error::reject(switch, reason));
-    }
-    Ok(())
-}
-
-/// A partial event must not admit someone whom the whole row might have kept out.
-fn check_can_create(rules: &Rules, person: &Person) -> Result<()> {
-    let unknown = "the target does not hold this person, and the event leaves out";
-    let remedy = "send the whole record";
-    if !person.desired.may_create {
-        return Err(Error::reject("", format!("{unknown} a column that a filter needs; {remedy}")));
-    }
-    let decides_access = |field: &&rosterflow_core::Field| {
-        let is_switch = matches!(field.role, rosterflow_core::Role::Disabled | rosterflow_core::Role::Blocked);
-        rules.is_mapped(field.name) && (is_switch || (field.required && !field.secret))
-    };
-    if let Some(field) =
-        rules.declared.iter().filter(decides_access).find(|field| !person.desired.fields.contains_key(field.name))
-    {
-        return Err(Error::reject(field.name, format!("{unknown} what `{}` needs; {remedy}", field.name)));
-    }
-    if !person.desired.reinstates && person.state.wanted.as_ref().is_some_and(|earlier| earlier.is_leaver) {
-        return Err(Error::reject(
-            "",
-            format!("this person has left, and a partial event does not bring them back; {remedy}"),
-        ));
-    }
-    Ok(())
 }

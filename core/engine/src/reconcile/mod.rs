@@ -1,31 +1,36 @@
-//! A lane keeps one target equal to the feed, a round at a time: read, plan, guard, apply, journal.
+//! A reconciler keeps one target equal to the feed, a round at a time: read, plan, guard, apply, journal.
+//!
+//! It does the I/O, and asks `rules` for every decision. A *lane* is its name in the state store: a sink, or `sink/site`.
 
 mod apply;
 mod backlog;
+mod columns;
 mod decide;
+mod fingerprint;
 mod journal_writer;
 mod listing;
 mod plan;
 mod read;
 mod restore;
 mod round;
+mod state_builder;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use jiff::tz::TimeZone;
 pub(crate) use listing::describe_entry;
 pub(crate) use restore::Undoing;
-use rosterflow_core::plugin::{Abilities, Finding, Leavers, Sink, Target};
-use rosterflow_core::{Error, ErrorKind, Field, Result, Role};
-pub(crate) use round::{Absence, Goal, Person, Round};
+use rosterflow_core::plugin::{Finding, Sink, Target};
+use rosterflow_core::{Error, ErrorKind, Result};
+pub(crate) use round::{Goal, Person, Round};
 use tokio::sync::Semaphore;
 
 use crate::report::{SinkReport, SinkStatus};
 use crate::rules::access::Access;
 use crate::rules::backoff::Backoff;
 use crate::rules::diff::Salt;
+use crate::rules::target::TargetRules;
 use crate::run::{Run, interrupted};
 use crate::store::people::LaneId;
 use crate::{SinkSpec, Site};
@@ -42,7 +47,7 @@ pub(crate) struct Reconciler {
     pub failure: Option<RoundFailure>,
     target: Box<dyn Target>,
     run: Arc<Run>,
-    rules: Rules,
+    rules: TargetRules,
     view: View,
     /// Limits how many of a fleet's sites work at once.
     pub slots: Arc<Semaphore>,
@@ -58,40 +63,13 @@ pub(crate) enum RoundFailure {
     Error(Error),
 }
 
-/// What the pipeline file and the sink say about this target.
-struct Rules {
-    declared: &'static [Field],
-    mapped: Vec<String>,
-    secrets: Vec<&'static str>,
-    abilities: Abilities,
-    leavers: Leavers,
-    zone: TimeZone,
-    salt: Salt,
-}
-
-/// What the last full survey found, kept up to date by this lane's own writes.
+/// What the last full read found, kept up to date by this reconciler's own writes.
 #[derive(Default)]
 struct View {
-    /// False until the first full survey, and after anything that leaves the target in doubt.
+    /// False until the first full read, and after anything that leaves the target in doubt.
     is_fresh: bool,
     active: u64,
     journal_position: i64,
-}
-
-impl Rules {
-    fn access(&self) -> Access {
-        Access { declared: self.declared, now: self.zone.to_datetime(Timestamp::now()) }
-    }
-
-    /// Whether a mapped field can turn a person off, and so may have done in a row that was filtered out.
-    fn maps_status(&self) -> bool {
-        let is_status = |field: &&Field| matches!(field.role, Role::Disabled | Role::Blocked | Role::Expiry);
-        self.declared.iter().filter(is_status).any(|field| self.is_mapped(field.name))
-    }
-
-    fn is_mapped(&self, field: &str) -> bool {
-        self.mapped.iter().any(|name| name == field)
-    }
 }
 
 impl Reconciler {
@@ -99,10 +77,9 @@ impl Reconciler {
         let Site { name: site, zone, .. } = &spec.sites[index];
         let sink = spec.name.value.clone();
         let lane = site.as_ref().map_or_else(|| sink.clone(), |site| format!("{sink}/{site}"));
-        let rules = Rules {
+        let rules = TargetRules {
             declared: spec.declared,
             mapped: crate::dataflow::mapping::mapped_names(spec.fields.as_ref()),
-            secrets: spec.declared.iter().filter(|field| field.secret).map(|field| field.name).collect(),
             abilities: target.abilities(),
             leavers: spec.leavers,
             zone: zone.clone(),
@@ -135,8 +112,13 @@ impl Reconciler {
         self.configured.identity(key)
     }
 
+    /// The site's index within its sink; 0 unless the sink is a fleet.
+    fn site_index(&self) -> usize {
+        self.site.as_ref().map_or(0, |site| site.1)
+    }
+
     pub fn access(&self) -> Access {
-        self.rules.access()
+        self.rules.access(Timestamp::now())
     }
 
     pub fn begin(&mut self, round: Round) {
@@ -152,7 +134,7 @@ impl Reconciler {
         self.note(planned);
     }
 
-    /// Applies the plan, reading and planning again after each failure that may pass.
+    /// Applies the plan, reading and planning again after each transient failure.
     pub async fn complete(&mut self) {
         let mut backoff = Backoff::new(self.run.settings.retry);
         loop {
@@ -193,7 +175,7 @@ impl Reconciler {
         if self.failure.is_none() { self.clear_backlog().await } else { Ok(()) }
     }
 
-    /// Keeps a failure as the round's trouble, and tells the observer.
+    /// Keeps a failure as the round's, and tells the observer.
     pub fn note(&mut self, result: Result<()>) {
         self.run.observer().reachable(&self.id.lane, result.is_ok());
         if let Err(error) = result {
@@ -203,19 +185,19 @@ impl Reconciler {
     }
 
     async fn wait_to_retry(&mut self, backoff: &mut Backoff, error: Error) -> Result<()> {
-        if self.run.is_stream() {
+        if self.run.policy.outlasts_failures {
             self.unlock().await;
         }
         if error.kind() == ErrorKind::Retry && self.run.is_revoked() {
             return Err(interrupted());
         }
-        self.run.back_off(backoff, &self.id.lane, error, self.run.is_stream()).await
+        self.run.back_off(backoff, &self.id.lane, error, self.run.policy.outlasts_failures).await
     }
 
     async fn lock_and_plan(&mut self, patience: Duration) -> Result<()> {
         if !self.run.dry_run && !self.lock(patience).await? {
             let busy = format!("another run is writing to {} and holds its lock; wait for it to end", self.address);
-            return Err(if self.run.is_stream() { Error::retry(busy) } else { Error::stop(busy) });
+            return Err(if self.run.policy.outlasts_failures { Error::retry(busy) } else { Error::stop(busy) });
         }
         self.take_backlog().await?;
         self.plan().await?;
@@ -266,7 +248,7 @@ impl Reconciler {
     fn report_finding(&mut self, finding: Finding) {
         const MOST_KEPT: usize = 200;
         if !self.report.findings.contains(&finding) {
-            if self.run.is_stream() {
+            if self.run.policy.logs_findings {
                 tracing::warn!("{}: {}", self.id.lane, rosterflow_core::text::printable(&finding.message));
             }
             if self.report.findings.len() < MOST_KEPT {
@@ -275,7 +257,7 @@ impl Reconciler {
         }
     }
 
-    /// Forgets a site's last failure: its queue has been served since, or keeps its events past a stop on request.
+    /// A site that was failing when its stream was told to stop has not failed: its events are safe in its queue.
     pub fn clear_failure(&mut self) {
         if self.report.status == SinkStatus::Failed {
             (self.report.status, self.report.error) = (SinkStatus::Applied, None);

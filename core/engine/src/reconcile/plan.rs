@@ -5,14 +5,17 @@ use std::collections::{BTreeMap, HashMap};
 use rosterflow_core::plugin::{Action, Change};
 use rosterflow_core::{Error, Result};
 
+use super::columns::Elsewhere;
 use super::decide::Decided;
-use super::journal_writer::StateBuilder;
-use super::read::{Records, States, recall_into};
+use super::fingerprint::fingerprint;
+use super::read::{Records, recall_into};
 use super::round::Step;
-use super::{Absence, Goal, Person, Reconciler, RoundFailure, listing};
+use super::state_builder::StateBuilder;
+use super::{Goal, Person, Reconciler, RoundFailure, listing};
 use crate::report::Kind;
+use crate::rules::absence::Absence;
 use crate::rules::desired::DesiredState;
-use crate::rules::diff::{fill_hidden, hash};
+use crate::rules::diff::fill_hidden;
 use crate::rules::guard::{self, Alarms};
 use crate::run::{ago, interrupted};
 use crate::store::journal;
@@ -48,8 +51,10 @@ impl Reconciler {
     /// Reads the target and plans for everyone who is still pending.
     pub(super) async fn plan(&mut self) -> Result<()> {
         self.run.observer().planning(&self.id.lane);
-        let (records, states) = self.survey().await?;
-        let pending: Vec<usize> = self.round.pending().collect();
+        let found = self.read().await?;
+        let records = &found.records;
+        let mut pending: Vec<usize> = self.round.pending().collect();
+        pending.sort_by_key(|&index| self.round.people[index].rank());
         let mut draft = Draft::default();
         // Those whom the target lacks will need a change, and growing so large a list leaves dead copies of it behind.
         draft.changes.reserve(pending.len().saturating_sub(records.len()));
@@ -57,13 +62,14 @@ impl Reconciler {
             if self.run.is_stopping() {
                 return Err(interrupted());
             }
-            draft.add(index, self.decide_from(index, &records).await?);
+            draft.add(index, self.decide_from(index, records).await?);
         }
-        self.review(&mut draft, &records, &states).await?;
+        self.review(&mut draft, records).await?;
+        self.number_newcomers(&mut draft);
         self.check_whole_feed()?;
         self.adopt_plan(draft);
         if self.run.options.fingerprint && self.round.fingerprint.is_none() {
-            self.round.fingerprint = Some(self.fingerprint(&records));
+            self.round.fingerprint = Some(fingerprint(&self.address, &found, &self.round.changes));
         }
         Ok(())
     }
@@ -74,7 +80,7 @@ impl Reconciler {
     }
 
     /// Has the target review the changes until it refuses none. Each refusal makes its person ask for less.
-    async fn review(&mut self, draft: &mut Draft, records: &Records, states: &States) -> Result<()> {
+    async fn review(&mut self, draft: &mut Draft, records: &Records) -> Result<()> {
         loop {
             // The target may edit the changes, and each review must start from what the feed wants.
             let mut reviewed = draft.changes.clone();
@@ -85,8 +91,7 @@ impl Reconciler {
             if refused.is_empty() {
                 draft.changes = reviewed;
                 draft.drop_emptied();
-                self.add_further(draft, review.further, states);
-                return Ok(());
+                return self.add_further(draft, review.further).await;
             }
             let earlier = std::mem::take(draft);
             let mut redone = None;
@@ -102,10 +107,13 @@ impl Reconciler {
         }
     }
 
-    fn add_further(&mut self, draft: &mut Draft, further: Vec<Change>, states: &States) {
+    /// Adds the writes that the target itself asks for. Their people may still be in columns, or not in the feed.
+    async fn add_further(&mut self, draft: &mut Draft, further: Vec<Change>) -> Result<()> {
         if further.is_empty() {
-            return;
+            return Ok(());
         }
+        self.enlist(further.iter().map(|change| change.identity.as_str()), Elsewhere::CountedThere)?;
+        let states = &self.load_states(further.iter().map(|change| change.identity.clone()).collect()).await?;
         let people = &mut self.round.people;
         let known: HashMap<String, usize> = people.iter().map(|person| person.identity.clone()).zip(0..).collect();
         for mut change in further {
@@ -118,6 +126,15 @@ impl Reconciler {
             people[index].progress = super::round::Progress::Pending;
             change.key.clone_from(&people[index].key);
             draft.add(index, vec![Decided { change, as_leaver: false }]);
+        }
+        Ok(())
+    }
+
+    /// Gives the newcomers their record IDs, in turn with the other creates.
+    fn number_newcomers(&mut self, draft: &mut Draft) {
+        if let Some((share, columnar)) = self.round.share.as_mut().zip(self.target.columnar()) {
+            let ranks = draft.owners.iter().map(|(person, _)| self.round.people[*person].rank());
+            share.number_newcomers(columnar, &mut draft.changes, ranks);
         }
     }
 
@@ -168,27 +185,16 @@ impl Reconciler {
             if self.run.options.list_changes && person.in_flight.is_none() {
                 person.listing.truncate(if is_first { 0 } else { usize::MAX });
                 let mut listed = listing::describe(change, step, &*self.target);
-                if matches!(&person.goal, Goal::Desired(desired) if desired.is_leaver) && !self.run.is_stream() {
+                if matches!(&person.goal, Goal::Desired(desired) if desired.is_leaver) && !self.round.repairs {
                     listed.notes.push("missing from the feed".into());
                 }
                 person.listing.push(listed);
             }
         }
-        let builder = StateBuilder { rules: &self.rules, run: &self.run };
+        let builder = StateBuilder { rules: &self.rules, access, run: &self.run };
         let quiet = self.round.pending().filter(|&index| !has_change[index]);
         self.round.quiet = quiet.map(|index| builder.settle_quietly(index, &self.round.people[index])).collect();
         (self.round.changes, self.round.steps) = (changes, steps);
-    }
-
-    fn fingerprint(&self, records: &Records) -> String {
-        // Not the store's salt: a plan may be made before there is a store.
-        let as_text = |value: serde_json::Result<String>| hash(&[&value.unwrap_or_default()]);
-        let stored = records.values().flatten().map(|stored| as_text(serde_json::to_string(stored)));
-        let changes = self.round.changes.iter();
-        let planned = changes
-            .map(|change| as_text(serde_json::to_string(&(&change.identity, change.action, &change.id, &change.set))));
-        let parts: Vec<String> = std::iter::once(self.address.clone()).chain(stored).chain(planned).collect();
-        hash(&parts.iter().map(String::as_str).collect::<Vec<_>>())
     }
 
     /// Judges the round's first plan. A later one only finishes what was let through.
@@ -197,7 +203,7 @@ impl Reconciler {
             return Ok(());
         }
         let mut verdict = self.verdict().await?;
-        if verdict.is_some() && self.run.is_stream() && !self.round.has_others {
+        if verdict.is_some() && self.run.policy.reads_only_round && !self.round.has_others {
             // Other workers may have added people since they were last counted.
             self.view.is_fresh = false;
             self.plan().await?;
@@ -209,7 +215,7 @@ impl Reconciler {
         self.report.enabled_again += alarms.enabling;
         self.run.observer().guard(&self.id.lane, verdict.is_some());
         self.round.passed_guard = verdict.is_none();
-        let how = if self.run.is_stream() {
+        let how = if self.run.policy.guard_has_window {
             "run once with --until-idle --allow-mass-change"
         } else {
             "run again with --allow-mass-change"
@@ -237,7 +243,7 @@ impl Reconciler {
             return Ok(None);
         }
         let mut earlier = Alarms::default();
-        if self.run.is_stream() {
+        if self.run.policy.guard_has_window {
             let (lane, since) = (self.id.clone(), ago(limits.window.0));
             earlier = self.run.store.call(move |session| journal::alarms_since(session, &lane, since)).await?;
         }

@@ -2,23 +2,64 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use rosterflow_core::plugin::{Finding, Known, Leavers, ReadRequest, Reread, Stored};
-use rosterflow_core::{Result, Value};
+use rosterflow_core::plugin::{Finding, Known, ReadRequest, Reread, Stored};
+use rosterflow_core::{Fields, Result, Value};
 
-use super::{Absence, Goal, Person, Reconciler};
+use super::columns::Elsewhere;
+use super::fingerprint::RecordHashes;
+use super::{Goal, Person, Reconciler};
+use crate::rules::absence::leaving_needs_write;
 use crate::rules::desired::DesiredState;
 use crate::rules::diff::fill_hidden;
-use crate::store::people::PersonState;
+use crate::rules::state::PersonState;
+use crate::run::interrupted;
 use crate::store::{journal, people};
 
-/// The owned records by identity. More than one under an identity is a fault of the target's data.
+/// Owned records by identity. More than one under an identity is a fault of the target's data.
 pub(super) type Records = BTreeMap<String, Vec<Stored>>;
 pub(super) type States = HashMap<String, PersonState>;
 
+/// What a plan is made from. It has at least the records and states of the round's pending people.
+pub(super) struct Found {
+    pub records: Records,
+    pub states: States,
+    /// For a plan's fingerprint: the hashes of the owned records that are not among `records`.
+    pub other_hashes: RecordHashes,
+}
+
+impl Found {
+    pub fn new(stored: Vec<Stored>, states: States, other_hashes: RecordHashes) -> Self {
+        let mut records = Records::new();
+        stored.into_iter().for_each(|stored| records.entry(stored.identity.clone()).or_default().push(stored));
+        Self { records, states, other_hashes }
+    }
+
+    fn known_fields(&self, stored: &Stored) -> Fields {
+        fill_hidden(&stored.fields, self.states.get(&stored.identity).and_then(|state| state.written.as_ref()))
+    }
+}
+
 impl Reconciler {
-    /// Reads what the pending people need, and gives each their memory.
-    pub(super) async fn survey(&mut self) -> Result<(Records, States)> {
-        let is_whole = !self.view.is_fresh || !self.run.is_stream();
+    /// Reads what the pending people need, and gives each their state.
+    pub(super) async fn read(&mut self) -> Result<Found> {
+        let is_whole = !self.view.is_fresh || !self.run.policy.reads_only_round;
+        let spotted = if self.round.allows_spot_check { self.spot_check().await? } else { None };
+        self.round.was_spot_checked = spotted.is_some();
+        let found = match spotted {
+            Some(found) => found,
+            None if self.compares_columns() => self.screen().await?,
+            None => self.read_records(is_whole).await?,
+        };
+        if is_whole && !self.round.was_spot_checked {
+            self.take_stock(&found)?;
+        }
+        for index in self.round.pending().collect::<Vec<_>>() {
+            recall_into(&mut self.round.people[index], &found.states);
+        }
+        Ok(found)
+    }
+
+    async fn read_records(&mut self, is_whole: bool) -> Result<Found> {
         let pending = || self.round.pending().map(|index| &self.round.people[index]);
         let keys: Vec<String> = pending().map(|person| person.key.clone()).collect();
         let is_rejected = |person: &&Person| person.events().iter().any(|event| event.rejected);
@@ -37,88 +78,76 @@ impl Reconciler {
         let (states, written_elsewhere, position, salt) = recall.await?;
         self.rules.salt = salt;
 
-        let mut known: Vec<Known> = states.values().filter(|state| !state.has_no_record).map(to_known).collect();
-        known.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+        let known = known_of(&states);
         let only = (!is_whole).then_some(Reread { keys: &keys, written_elsewhere: &written_elsewhere });
-        let survey = ReadRequest { only, known: &known, rejected: &rejected };
-        let reading = self.run.options.stop.run_until_cancelled(self.target.read(survey));
-        let mut records = Records::new();
-        for stored in reading.await.ok_or_else(crate::run::interrupted)?? {
-            records.entry(stored.identity.clone()).or_default().push(stored);
-        }
+        let request = ReadRequest { only, known: &known, rejected: &rejected };
+        let stored = self.run.options.stop.run_until_cancelled(self.target.read(request)).await;
+        let found = Found::new(stored.ok_or_else(interrupted)??, states, RecordHashes::default());
         self.view.journal_position = position;
         if is_whole {
-            self.take_stock(&records, &states);
+            let access = self.access();
+            let active =
+                found.records.values().flatten().filter(|stored| access.is_active(&found.known_fields(stored)));
+            self.view.active = active.count() as u64;
         }
-        for index in self.round.pending().collect::<Vec<_>>() {
-            recall_into(&mut self.round.people[index], &states);
-        }
-        Ok((records, states))
+        Ok(found)
     }
 
-    fn take_stock(&mut self, records: &Records, states: &States) {
-        let access = self.access();
-        let is_active = |stored: &&Stored| access.is_active(&known_fields(stored, states.get(&stored.identity)));
-        self.view.active = records.values().flatten().filter(is_active).count() as u64;
+    pub(super) fn load_states(&self, identities: Vec<String>) -> impl Future<Output = Result<States>> + Send + use<> {
+        let lane = self.id.clone();
+        self.run.store.call(move |session| people::load(session, &lane, Some(&identities)))
+    }
+
+    /// After a read of the whole target, looks at what the round's own people do not account for.
+    fn take_stock(&mut self, found @ Found { records, states, .. }: &Found) -> Result<()> {
         self.view.is_fresh = true;
         for (identity, copies) in records.iter().filter(|(_, copies)| copies.len() > 1) {
             self.report_finding(Finding::warning(format!("{identity}: {}", describe_copies(copies))));
         }
-        if !std::mem::replace(&mut self.round.has_others, true) {
-            let would_change = |identity: &str| {
-                let switch = access.disabled_field().unwrap_or_default();
-                let is_off =
-                    |stored| known_fields(stored, states.get(identity)).get(switch) == Some(&Value::Boolean(true));
-                let is_in_doubt = states.get(identity).is_some_and(|state| state.in_doubt);
-                match self.rules.leavers {
-                    Leavers::Keep => false,
-                    Leavers::Delete if !self.rules.abilities.cannot_delete => true,
-                    _ => is_in_doubt || !records[identity].iter().all(is_off),
-                }
-            };
-            let candidates: Vec<&str> =
-                records.keys().map(String::as_str).filter(|identity| would_change(identity)).collect();
-            self.add_unlisted(records.keys().map(String::as_str), &candidates.into_iter().collect(), states);
-            if self.round.repairs {
-                self.add_repairs(records, states);
-            }
+        if self.round.has_others {
+            return Ok(());
         }
+        let (disabled, policy) = (self.rules.disabled_field().unwrap_or_default(), self.rules.leaver_policy());
+        let is_off = |stored: &Stored| found.known_fields(stored).get(disabled) == Some(&Value::Boolean(true));
+        let in_doubt = |identity: &str| states.get(identity).is_some_and(|state| state.in_doubt);
+        let possible_leavers = records
+            .iter()
+            .filter(|(identity, copies)| leaving_needs_write(policy, copies.iter().all(is_off), in_doubt(identity)))
+            .map(|(identity, _)| identity.as_str());
+        self.add_unlisted(records.keys().map(String::as_str), &possible_leavers.collect(), states)?;
+        if self.round.repairs {
+            self.add_repairs(found);
+        }
+        self.round.has_others = true;
+        Ok(())
     }
 
-    /// Looks at the held people who are not in the round. Absence matters only for `possible_leavers`.
+    /// Looks at the held people who are not in the round. The feed may route them elsewhere; if it does not list them
+    /// at all, that matters only for `possible_leavers`.
     pub(super) fn add_unlisted<'a>(
         &mut self,
         held: impl Iterator<Item = &'a str>,
         possible_leavers: &HashSet<&str>,
         states: &States,
-    ) {
+    ) -> Result<()> {
+        let (held, own_people): (Vec<&str>, _) = (held.collect(), self.round.people.len());
+        self.enlist(held.iter().copied(), Elsewhere::CountedThere)?;
         let listed: HashSet<&str> = self.round.people.iter().map(|person| person.identity.as_str()).collect();
-        let unlisted: Vec<&str> = held.filter(|identity| !listed.contains(identity)).collect();
-        let site = self.site.as_ref().map_or(0, |site| site.1);
-        for identity in unlisted {
-            let key = states.get(identity).map_or(identity, |state| &state.key).to_owned();
-            if let Some(routed) = self.round.everyone.as_ref().and_then(|everyone| everyone.get(identity)) {
-                let events = routed.events_at(site);
-                let goal = Goal::Rows { earlier: events.len(), events };
-                self.round.people.push(Person::new(routed.key.clone(), identity.to_owned(), goal));
-            } else if possible_leavers.contains(identity) {
-                match &self.round.absence {
-                    Absence::Nothing => {}
-                    Absence::Leaver => self.round.people.push(Person::new(
-                        key,
-                        identity.to_owned(),
-                        Goal::Desired(DesiredState::leave()),
-                    )),
-                    Absence::Withheld(reason) => {
-                        self.report.withheld.push(key);
-                        self.report.withheld_reason = Some(reason.clone());
-                    }
-                }
-            }
-        }
+        let absent =
+            held.into_iter().filter(|identity| !listed.contains(identity) && possible_leavers.contains(identity));
+        let key_of = |identity: &str| states.get(identity).map_or(identity, |state| &state.key).to_owned();
+        let leavers = self.round.absence.leavers(absent.collect(), |withheld, reason| {
+            self.report.withhold(withheld.into_iter().map(key_of).collect(), reason);
+        });
+        let leaver =
+            |identity: &str| Person::new(key_of(identity), identity.to_owned(), Goal::Desired(DesiredState::leave()));
+        self.round.people.extend(leavers.into_iter().map(leaver));
+        // A saved plan's fingerprint depends on this order.
+        self.round.people[own_people..].sort_by(|a, b| a.identity.cmp(&b.identity));
+        Ok(())
     }
 
-    fn add_repairs(&mut self, records: &Records, states: &States) {
+    fn add_repairs(&mut self, Found { records, states, .. }: &Found) {
         // What is remembered of a write in doubt may be out of date, and its event will come again.
         let mut certain: Vec<&PersonState> = states.values().filter(|state| !state.in_doubt).collect();
         certain.sort_unstable_by_key(|state| &state.identity);
@@ -126,10 +155,10 @@ impl Reconciler {
             if let Some(mut desired) = state.wanted.clone() {
                 desired.fields.retain(|name, _| self.rules.is_mapped(name));
                 // Someone who was turned off in place of an end date that the target refused must stay off.
-                if let Some(switch) =
-                    self.access().disabled_field().filter(|_| state.disabled_as_leaver && !desired.is_leaver)
+                if let Some(name) =
+                    self.rules.disabled_field().filter(|_| state.disabled_as_leaver && !desired.is_leaver)
                 {
-                    desired.fields.insert(switch.into(), true.into());
+                    desired.fields.insert(name.into(), true.into());
                     desired.reinstates = false;
                 }
                 self.round.people.push(Person::new(state.key.clone(), state.identity.clone(), Goal::Desired(desired)));
@@ -151,12 +180,12 @@ pub(super) fn recall_into(person: &mut Person, states: &States) {
         states.get(&person.identity).cloned().unwrap_or_else(|| PersonState::blank(&person.key, &person.identity));
 }
 
-fn known_fields(stored: &Stored, state: Option<&PersonState>) -> rosterflow_core::Fields {
-    fill_hidden(&stored.fields, state.and_then(|state| state.written.as_ref()))
-}
-
-fn to_known(state: &PersonState) -> Known {
-    Known { key: state.key.clone(), id: state.id.clone(), written: state.written.clone(), in_doubt: state.in_doubt }
+/// The people who have a record, or may have, as a target is told of them.
+pub(super) fn known_of(states: &States) -> Vec<Known> {
+    let mut known: Vec<Known> =
+        states.values().filter(|state| !state.has_no_record).map(PersonState::to_known).collect();
+    known.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+    known
 }
 
 pub(super) fn describe_copies(copies: &[Stored]) -> String {

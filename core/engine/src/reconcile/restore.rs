@@ -5,8 +5,9 @@ use rosterflow_core::stream::Fault;
 use rosterflow_core::{Fields, Value};
 
 use super::decide::{Decided, new_change, remembered};
-use super::{Goal, Person, Reconciler, Rules};
-use crate::rules::diff::{Salt, hash, is_writable};
+use super::{Goal, Person, Reconciler};
+use crate::rules::diff::{Salt, checksum, hash, is_writable};
+use crate::rules::target::TargetRules;
 use crate::store::journal::{Entry, Outcome};
 
 /// Everything that one run did to one record.
@@ -67,6 +68,7 @@ impl Undoing {
         };
         match (&self.outcome, current) {
             (Some(Outcome::Image { hash: left, .. }), Some(current)) => *left == hash(&[&current.image]),
+            (Some(Outcome::Checksum(left)), Some(current)) => *left == checksum(&current.image),
             (Some(Outcome::Fields { fields, .. }), Some(current)) => holds_all(current, fields),
             (None, Some(current)) => self.action != Action::Delete && holds_all(current, &self.set),
             (Some(Outcome::Deleted) | None, None) => self.action == Action::Delete,
@@ -106,7 +108,7 @@ impl Reconciler {
 
 /// The change that puts a record back. The error says why there can be none.
 fn restoration(
-    rules: &Rules,
+    rules: &TargetRules,
     person: &Person,
     undoing: &Undoing,
     record: Option<&Stored>,
@@ -146,12 +148,12 @@ fn restoration(
 }
 
 /// Takes back a create.
-fn removal(rules: &Rules, person: &Person, record: Option<&Stored>) -> Option<Decided> {
+fn removal(rules: &TargetRules, person: &Person, record: Option<&Stored>) -> Option<Decided> {
     if !rules.abilities.cannot_delete {
         return Some(Decided { change: new_change(person, Action::Delete, record), as_leaver: false });
     }
     let mut change = new_change(person, Action::Update, record);
-    change.wanted.insert(rules.access().disabled_field()?.into(), true.into());
+    change.wanted.insert(rules.disabled_field()?.into(), true.into());
     change.set = rules.salt.differences(&person.stored.as_ref()?.fields, &change.wanted);
     change.notes.push("this target cannot delete a record, so it is disabled instead".to_owned());
     (!change.set.is_empty()).then_some(Decided { change, as_leaver: true })

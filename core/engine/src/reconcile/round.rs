@@ -1,30 +1,33 @@
-//! One round of a lane: the people in it, and how far each has got.
-
-use std::collections::HashMap;
-use std::sync::Arc;
+//! One round at one target: the people in it, and how far each has got.
 
 use rosterflow_core::Fields;
 use rosterflow_core::plugin::{Change, Stored};
 use rosterflow_core::stream::Version;
 
 use super::Undoing;
-use crate::dataflow::Routed;
+use super::columns::FeedShare;
 use crate::report::{Kind, PersonChange, RowCounts};
-use crate::rules::access::Effect;
+use crate::rules::absence::Absence;
+use crate::rules::access::{Access, Effect};
+use crate::rules::decision::Case;
 use crate::rules::desired::DesiredState;
 use crate::rules::event::{Event, EventKind};
+use crate::rules::state::PersonState;
+use crate::rules::target::TargetRules;
 use crate::store::journal::{Outcome, Place};
-use crate::store::people::PersonState;
 
 #[derive(Default)]
 pub(crate) struct Round {
     pub people: Vec<Person>,
     pub absence: Absence,
-    /// For a fleet's site: the rows of everyone, since a person whom it holds may now be routed elsewhere.
-    pub everyone: Option<Arc<HashMap<String, Routed>>>,
+    /// In a load, the rows that are still in columns. Only those who need deciding one by one become `people`.
+    pub(super) share: Option<FeedShare>,
     /// It brings in everyone whom a stream has written, to repair drift.
     pub repairs: bool,
-    /// The rows that were settled before they reached the lane.
+    /// It only explains its people, so a large target need not be read whole.
+    pub allows_spot_check: bool,
+    pub was_spot_checked: bool,
+    /// The rows that were settled before they reached the target.
     pub unseen: RowCounts,
     /// The hash of what the first plan saw and decided, if asked for.
     pub fingerprint: Option<String>,
@@ -34,21 +37,13 @@ pub(crate) struct Round {
     pub(super) was_applied: bool,
     /// The queued events that this round has taken on, once it has looked.
     pub(super) backlog: Option<Vec<i64>>,
+    /// Some of them are among the people's events.
+    pub(super) has_queued_events: bool,
     /// The current plan, urgent changes first. `steps` runs beside `changes`.
     pub(super) changes: Vec<Change>,
     pub(super) steps: Vec<Step>,
     /// The people for whom the current plan has nothing to write.
     pub(super) quiet: Vec<Settlement>,
-}
-
-/// What it means that an owned person is not in the round.
-#[derive(Clone, Debug, Default)]
-pub(crate) enum Absence {
-    #[default]
-    Nothing,
-    Leaver,
-    /// It would mean a leaver, but for this reason.
-    Withheld(String),
 }
 
 /// Why a person is in the round.
@@ -69,8 +64,12 @@ pub(crate) struct Person {
     pub goal: Goal,
     /// The owned record as last read, with what is remembered in place of what cannot be read.
     pub stored: Option<Stored>,
+    /// The serial number of their first row, if the round has rows of its own for them.
+    pub(super) serial: Option<u32>,
     pub(super) state: PersonState,
     pub(super) desired: DesiredState,
+    /// The desired fields in the target's own form, once it has resolved them.
+    pub(super) resolved: Option<Fields>,
     /// After their rows, only a filter keeps them out. `None` if the round does not say.
     pub(super) filtered_out: Option<bool>,
     pub(super) version: Option<Version>,
@@ -120,8 +119,7 @@ impl Round {
     /// Frees a large round on another thread, so that neither the next round nor the end of the run waits for it.
     pub(super) fn discard(self) {
         const LARGE: usize = 1000;
-        let unshared = self.everyone.as_ref().filter(|everyone| Arc::strong_count(everyone) == 1);
-        if self.people.len() + unshared.map_or(0, |everyone| everyone.len()) >= LARGE {
+        if self.people.len() >= LARGE {
             // If no thread can be had, the round is freed here.
             drop(std::thread::Builder::new().name("discard".into()).spawn(move || drop(self)));
         }
@@ -131,8 +129,13 @@ impl Round {
         (0..self.people.len()).filter(|&index| self.people[index].progress == Progress::Pending)
     }
 
+    /// How many people are still to be settled, those in columns included.
+    pub(super) fn pending_count(&self) -> usize {
+        self.pending().count() + self.share.as_ref().map_or(0, FeedShare::pending_count)
+    }
+
     pub(super) fn settled_count(&self) -> usize {
-        self.people.len() - self.pending().count()
+        self.people.len() - self.pending().count() + self.share.as_ref().map_or(0, FeedShare::settled_count)
     }
 }
 
@@ -143,6 +146,8 @@ impl Person {
             identity,
             goal,
             stored: None,
+            serial: None,
+            resolved: None,
             state: PersonState::default(),
             desired: DesiredState::default(),
             filtered_out: None,
@@ -156,6 +161,16 @@ impl Person {
 
     pub fn with_rows(key: String, identity: String, events: Vec<Event>) -> Self {
         Self::new(key, identity, Goal::Rows { events, earlier: 0 })
+    }
+
+    /// Plans go in the order of the feed, and those whom it does not list come last.
+    pub(super) fn rank(&self) -> u32 {
+        self.serial.unwrap_or(u32::MAX)
+    }
+
+    /// The person as the rules see them.
+    pub(super) fn case<'a>(&'a self, rules: &'a TargetRules, access: Access) -> Case<'a> {
+        Case { rules, access, desired: &self.desired, state: &self.state }
     }
 
     pub(super) fn events(&self) -> &[Event] {

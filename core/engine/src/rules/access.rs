@@ -45,7 +45,7 @@ impl Access {
     fn ends_access(self, field: &Field, value: &Value) -> bool {
         match field.role {
             Role::Disabled | Role::Blocked => value.as_boolean() == Some(true),
-            Role::Expiry => value.as_time().is_some_and(|end| end < self.now),
+            Role::Expiry => !self.is_within(None, value.as_time()),
             _ => false,
         }
     }
@@ -66,10 +66,15 @@ impl Access {
     pub fn is_active(self, fields: &Fields) -> bool {
         self.with_any_role().all(|field| {
             fields.get(field.name).is_none_or(|value| {
-                let is_early = field.role == Role::Start && value.as_time().is_some_and(|start| start > self.now);
+                let is_early = field.role == Role::Start && !self.is_within(value.as_time(), None);
                 !is_early && !self.ends_access(field, value)
             })
         })
+    }
+
+    /// Whether the moment lies between a start and an expiry, either of which may be open.
+    pub fn is_within(self, start: Option<DateTime>, expiry: Option<DateTime>) -> bool {
+        start.is_none_or(|start| start <= self.now) && expiry.is_none_or(|end| end >= self.now)
     }
 
     /// The effect of setting `set` on a record, of creating one (no `before`), or of deleting one (no `set`).
@@ -138,33 +143,11 @@ impl Access {
 }
 
 #[cfg(test)]
-pub(crate) mod tests {
+mod tests {
     use jiff::civil::date;
-    use rosterflow_core::FieldType;
 
     use super::*;
-
-    const CARD: &[Field] = &[
-        Field::new("number", FieldType::Integer, "").with_role(Role::Main),
-        Field::new("disabled", FieldType::Boolean, "").with_role(Role::Disabled),
-    ];
-    const PERSON: &[Field] = &[
-        Field::new("name", FieldType::Text, ""),
-        Field::new("disabled", FieldType::Boolean, "").with_role(Role::Disabled),
-        Field::new("start", FieldType::Start, "").with_role(Role::Start),
-        Field::new("end", FieldType::End, "").with_role(Role::Expiry),
-        Field::new("pin", FieldType::Text, "").with_role(Role::Pin).secret(),
-        Field::new("cards", FieldType::Entries(CARD), "").with_role(Role::Grants),
-    ];
-    pub const ACCESS: Access = Access { declared: PERSON, now: date(2030, 6, 15).at(12, 0, 0, 0) };
-
-    pub fn fields(pairs: &[(&'static str, Value)]) -> Fields {
-        pairs.iter().map(|(name, value)| ((*name).into(), value.clone())).collect()
-    }
-
-    fn cards(numbers: &[i64]) -> Value {
-        Value::List(numbers.iter().map(|number| Value::Entry(fields(&[("number", (*number).into())]))).collect())
-    }
+    use crate::rules::examples::{ACCESS, cards, fields};
 
     fn effect_of(field: &'static str, value: Value) -> Effect {
         let before = fields(&[("disabled", false.into()), ("pin", Value::Hidden), ("cards", cards(&[1, 2]))]);

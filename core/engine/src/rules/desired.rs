@@ -63,8 +63,7 @@ impl DesiredState {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rules::access::tests::{ACCESS, fields};
-    use crate::rules::event::tests::{event, upsert};
+    use crate::rules::examples::{ACCESS, event, fields, upsert};
 
     #[test]
     fn a_later_change_never_hides_the_termination_before_it() {

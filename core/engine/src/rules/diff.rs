@@ -49,6 +49,11 @@ pub(crate) fn hash(parts: &[&str]) -> String {
     hex::encode(hasher.finalize())
 }
 
+/// A short, quick stand-in for [`hash`], to tell whether a record has changed. The journal stores it, so it is fixed.
+pub(crate) fn checksum(image: &str) -> u64 {
+    twox_hash::XxHash64::oneshot(0, image.as_bytes())
+}
+
 pub(crate) fn is_secret(value: &Value) -> bool {
     matches!(value, Value::Secret(_))
 }
@@ -82,7 +87,12 @@ pub(crate) fn fill_hidden(stored: &Fields, written: Option<&Fields>) -> Fields {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rules::access::tests::fields;
+    use crate::rules::examples::fields;
+
+    #[test]
+    fn the_checksum_is_xxh64() {
+        assert_eq!(checksum("abc"), 0x44BC_2CF5_AD77_0999);
+    }
 
     #[test]
     fn an_unreadable_secret_is_compared_with_the_digest_of_what_was_written() {

@@ -1,4 +1,4 @@
-//! One row's meaning for one target, and what happens when several rows share a key.
+//! One row's meaning for one target, and the order of a person's events.
 
 use rosterflow_core::Fields;
 use rosterflow_core::stream::{Fault, Origin, Version};
@@ -60,44 +60,12 @@ impl Event {
         matches!(self.kind, EventKind::Upsert { .. }) && !self.rejected && !self.muted
     }
 
-    fn turns_off(&self, access: Access) -> bool {
+    pub fn turns_off(&self, access: Access) -> bool {
         match &self.kind {
             EventKind::Upsert { fields, .. } => !access.revocation(fields).is_empty(),
             EventKind::Delete | EventKind::Filtered => true,
         }
     }
-}
-
-/// Settles the rows of a snapshot that share a key, and returns those that are newly rejected.
-///
-/// A filtered row yields to any other. Equal rows count as one. Rows that differ are all rejected, and turn the
-/// person off only if every one of them does.
-pub(crate) fn settle_duplicates(events: &mut [Event], access: Access) -> Vec<(Origin, Fault)> {
-    let rivals: Vec<usize> = (0..events.len()).filter(|&index| events[index].kind != EventKind::Filtered).collect();
-    let (Some(&first), true) = (rivals.first(), events.len() > 1) else { return Vec::new() };
-    let agree = rivals
-        .iter()
-        .all(|&index| events[index].kind == events[first].kind && events[index].rejected == events[first].rejected);
-    let all_turn_off = rivals.iter().all(|&index| events[index].turns_off(access));
-    // Of rows that all turn the person off, a delete is the one that cannot be taken back.
-    let mildest = rivals.iter().copied().find(|&index| events[index].kind != EventKind::Delete).unwrap_or(first);
-    let speaker = (agree || all_turn_off).then_some(mildest);
-    events.iter_mut().enumerate().for_each(|(index, event)| event.muted = Some(index) != speaker);
-    if agree {
-        return Vec::new();
-    }
-    let mut rejects = Vec::new();
-    for &index in &rivals {
-        let other = events[if index == first { rivals[1] } else { first }].origin.clone();
-        if !std::mem::replace(&mut events[index].rejected, true) {
-            let reason = format!(
-                "this key is also at {other} with different values (a duplicate key); correct the feed, or say what \
-                 to do with a `dedupe` or `collect` transform"
-            );
-            rejects.push((events[index].origin.clone(), Fault::new("", reason)));
-        }
-    }
-    rejects
 }
 
 /// Mutes the messages that are older than one already applied or listed, and returns the newest version.
@@ -151,43 +119,12 @@ pub(crate) fn blame(events: &mut [Event], fault: &Fault) -> Option<Origin> {
 }
 
 #[cfg(test)]
-pub(crate) mod tests {
+mod tests {
     use rosterflow_core::Value;
     use rosterflow_core::stream::Message;
 
     use super::*;
-    use crate::rules::access::tests::{ACCESS, fields};
-    use crate::rules::desired::DesiredState;
-
-    pub fn event(kind: EventKind) -> Event {
-        Event::new(Origin::Named("a row".into()), kind, false)
-    }
-
-    pub fn upsert(pairs: &[(&'static str, Value)], whole: bool) -> Event {
-        event(EventKind::Upsert { fields: fields(pairs), whole, decided: true })
-    }
-
-    fn person(name: &str, disabled: bool) -> Event {
-        upsert(&[("name", name.into()), ("disabled", disabled.into())], true)
-    }
-
-    fn settle(mut events: Vec<Event>) -> (usize, DesiredState) {
-        (settle_duplicates(&mut events, ACCESS).len(), DesiredState::of(&events, ACCESS))
-    }
-
-    #[test]
-    fn equal_rows_are_one_and_a_filtered_row_yields() {
-        let (rejects, desired) = settle(vec![person("Bo", false), person("Bo", false), event(EventKind::Filtered)]);
-        assert_eq!((rejects, desired.is_leaver, desired.fields.len()), (0, false, 2));
-    }
-
-    #[test]
-    fn rows_that_differ_turn_a_person_off_only_if_all_of_them_do() {
-        assert_eq!(settle(vec![person("Bo", true), person("Bob", false)]), (2, DesiredState::default()));
-        assert_eq!(settle(vec![event(EventKind::Delete), person("Bo", false)]), (2, DesiredState::default()));
-        let (rejects, desired) = settle(vec![person("Bo", true), person("Bob", true)]);
-        assert_eq!((rejects, desired.fields), (2, fields(&[("disabled", true.into())])));
-    }
+    use crate::rules::examples::upsert;
 
     #[test]
     fn an_older_message_is_muted_but_a_recreated_topic_is_not() {

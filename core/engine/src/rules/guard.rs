@@ -9,7 +9,7 @@ pub(crate) struct Alarms {
     pub enabling: u64,
 }
 
-/// EventKind why a plan must not be applied, if it must not. `earlier` is what a stream has done within its window.
+/// Says why a plan must not be applied, if it must not. `earlier` is what a stream has done within its window.
 pub(crate) fn verdict(limits: &GuardLimits, active: u64, planned: Alarms, earlier: Alarms) -> Option<String> {
     // Those who lost access within the window were active when it opened, and those enabled since were not.
     let base = (active + earlier.losing).saturating_sub(earlier.enabling);

@@ -6,14 +6,12 @@ use arrow::row::{RowConverter, SortField};
 use futures::StreamExt;
 use rosterflow_core::plugin::{Feed, Source};
 use rosterflow_core::stream::{Batch, Completeness, Item, ItemStream, Keyed};
-use rosterflow_core::text::count;
 use rosterflow_core::{Error, Result};
 use sha2::{Digest, Sha256};
 
-use crate::UnreadableKeys;
 use crate::dataflow::BoundPipeline;
-use crate::reconcile::Absence;
 use crate::report::{Fingerprint, Report, Status};
+use crate::rules::absence::{Absence, FeedFacts};
 use crate::run::sinks::Sinks;
 use crate::run::{Run, interrupted};
 
@@ -99,22 +97,14 @@ impl Reader {
 
     /// What absence from the rows read so far means.
     pub fn absence(&self) -> Absence {
-        let (settings, tally) = (&self.run.settings, &self.flow.tally);
-        match self.incomplete() {
-            _ if settings.feed == Feed::Changes || tally.read == 0 => Absence::Nothing,
-            Some(reason) => Absence::Withheld(format!("the snapshot is incomplete: {reason}")),
-            None if tally.unreadable_keys > 0 && settings.unreadable_keys == UnreadableKeys::WithholdLeavers => {
-                Absence::Withheld(format!(
-                    "{} no readable key and could be anyone; correct the feed or, if that is nobody (a footer, say), set \
-                 `unreadable_keys: ignore`",
-                    count(tally.unreadable_keys, "rejected row has", "rejected rows have")
-                ))
-            }
-            None if tally.keyed == 0 => {
-                Absence::Withheld("no row has a key, so the snapshot lists nobody; check the export".to_owned())
-            }
-            None => Absence::Leaver,
-        }
+        let (settings, tally, incomplete) = (&self.run.settings, &self.flow.tally, self.incomplete());
+        let facts = FeedFacts {
+            rows: tally.read,
+            keyed: tally.keyed,
+            unreadable_keys: tally.unreadable_keys,
+            incomplete: incomplete.as_deref(),
+        };
+        Absence::from_feed(settings.feed, settings.unreadable_keys, facts)
     }
 }
 
@@ -157,7 +147,7 @@ async fn read_and_settle(
         return Ok(());
     }
 
-    sinks.begin(&absence, tally.unseen);
+    sinks.begin(&absence, tally.unseen)?;
     sinks.plan(&absence).await;
     let targets = sinks
         .reconcilers

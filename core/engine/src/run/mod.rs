@@ -1,7 +1,9 @@
 //! What all the parts of one run share, and its entry in the history.
 
 mod fleet;
+mod lane_thread;
 pub(crate) mod load;
+mod policy;
 pub(crate) mod sinks;
 pub(crate) mod stream;
 
@@ -14,6 +16,7 @@ use parking_lot::Mutex;
 use rosterflow_core::stream::{Checkpoint, Fault, Origin, Reject};
 use rosterflow_core::{Error, ErrorKind, Result};
 
+use self::policy::Policy;
 use crate::options::Unwatched;
 use crate::rejects::{self, RejectLog};
 use crate::report::{Report, SinkStatus, Status};
@@ -30,6 +33,7 @@ pub(crate) struct Run {
     pub kind: RunKind,
     /// Neither target nor state may change.
     pub dry_run: bool,
+    pub policy: Policy,
     pub settings: Settings,
     pub options: RunOptions,
     pub store: Store,
@@ -61,7 +65,20 @@ impl Run {
         let rejects = Mutex::new(RejectLog::new(&settings, &id, dry_run, kind == RunKind::Stream));
         let store = if dry_run { store.reader() } else { store.clone() };
         let (checkpoints, journal_pages) = (Mutex::default(), AtomicI64::new(0));
-        Arc::new(Self { id, kind, dry_run, settings, options, store, rejects, checkpoints, started, journal_pages })
+        let policy = Policy::of(kind, dry_run);
+        Arc::new(Self {
+            id,
+            kind,
+            dry_run,
+            policy,
+            settings,
+            options,
+            store,
+            rejects,
+            checkpoints,
+            started,
+            journal_pages,
+        })
     }
 
     pub fn observer(&self) -> &dyn Observer {
@@ -79,6 +96,11 @@ impl Run {
     /// Whether the rows of the current round may have gone to another worker.
     pub fn is_revoked(&self) -> bool {
         self.checkpoints.lock().iter().any(|checkpoint| !checkpoint.is_current())
+    }
+
+    /// Fails if nothing more may be written. A site's events stay in order in its queue, whoever has their partitions.
+    pub fn check_may_write(&self, is_site: bool) -> Result<()> {
+        if self.is_stopping() || (!is_site && self.is_revoked()) { Err(interrupted()) } else { Ok(()) }
     }
 
     pub fn new_journal_pages(&self) -> Pages<'_> {
@@ -115,7 +137,7 @@ impl Run {
         loop {
             match step().await {
                 Ok(value) => return Ok(value),
-                Err(error) => self.back_off(&mut backoff, what, error, self.is_stream()).await?,
+                Err(error) => self.back_off(&mut backoff, what, error, self.policy.outlasts_failures).await?,
             }
         }
     }
@@ -146,7 +168,7 @@ impl Run {
         };
         let pipeline = self.settings.name.clone();
         // A stream's guard counts from the journal, which must therefore outlast its window.
-        let window = if self.is_stream() { self.settings.guard.window.0 } else { Duration::ZERO };
+        let window = if self.policy.guard_has_window { self.settings.guard.window.0 } else { Duration::ZERO };
         let horizon = ago(self.settings.retention.max(window));
         let saving = (!self.dry_run).then(|| {
             self.store.write(move |session| {

@@ -1,36 +1,42 @@
 //! All the sinks of a run: fanning rows out to them, and settling a round in all of them together.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Instant;
 
-use rosterflow_core::plugin::{Destination, Feed};
+use rosterflow_core::plugin::Destination;
 use rosterflow_core::stream::Keyed;
 use rosterflow_core::{Error, Result};
+use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 
+use super::lane_thread::LaneThread;
 use crate::SinkSpec;
-use crate::dataflow::{Branch, Grouping, Routed};
+use crate::dataflow::{Branch, Grouping, Routed, StagedFeed, Stager};
 use crate::output::OutputWriter;
-use crate::reconcile::{Absence, Person, Reconciler, Round, RoundFailure};
+use crate::reconcile::{Person, Reconciler, Round, RoundFailure};
 use crate::report::{Report, RowCounts, SinkReport};
-use crate::rules::event::{Event, settle_duplicates};
+use crate::rules::absence::Absence;
 use crate::run::Run;
 
 pub(crate) struct Sinks {
     pub reconcilers: Vec<Reconciler>,
     pub outputs: Vec<OutputWriter>,
-    /// The current round's rows for each sink that is a target, by the sink's name.
+    /// A load's rows for each sink that is a target, by the sink's name.
+    stagers: HashMap<String, Stager>,
+    /// The same for a stream's current round.
     groupings: HashMap<String, Grouping>,
+    /// By lane. A fleet's sites have none, and share the caller's threads.
+    threads: HashMap<String, LaneThread>,
     run: Arc<Run>,
 }
 
 /// Runs a step on every item at once, each in a task of its own.
-pub(crate) async fn in_parallel<T: Send + 'static, F>(items: &mut Vec<T>, step: impl Fn(T) -> F)
+async fn in_parallel<T: Send + 'static, F>(items: &mut Vec<T>, runtime: impl Fn(&T) -> Handle, step: impl Fn(T) -> F)
 where
     F: Future<Output = T> + Send + 'static,
 {
-    let tasks: Vec<_> = items.drain(..).map(|item| tokio::spawn(step(item))).collect();
+    let tasks: Vec<_> = items.drain(..).map(|item| runtime(&item).spawn(step(item))).collect();
     for task in tasks {
         match task.await {
             Ok(item) => items.push(item),
@@ -39,11 +45,21 @@ where
     }
 }
 
+fn runtime_in(threads: &HashMap<String, LaneThread>) -> impl Fn(&Reconciler) -> Handle {
+    |reconciler| threads.get(&reconciler.id.lane).map_or_else(Handle::current, |thread| thread.handle.clone())
+}
+
 impl Sinks {
     /// Makes every sink's destinations. Without `branches`, plain outputs are left out.
     pub fn open(run: &Arc<Run>, specs: &[SinkSpec], branches: &[Branch]) -> Result<Self> {
-        let mut sinks =
-            Self { reconcilers: Vec::new(), outputs: Vec::new(), groupings: HashMap::new(), run: run.clone() };
+        let mut sinks = Self {
+            reconcilers: Vec::new(),
+            outputs: Vec::new(),
+            stagers: HashMap::new(),
+            groupings: HashMap::new(),
+            threads: HashMap::new(),
+            run: run.clone(),
+        };
         for (index, spec) in specs.iter().enumerate() {
             let slots = Arc::new(Semaphore::new(spec.parallel.clamp(1, Semaphore::MAX_PERMITS)));
             for (site, destination) in spec.sites.iter().map(|site| site.sink.destination()).enumerate() {
@@ -66,6 +82,9 @@ impl Sinks {
                             );
                             return Err(spec.name.error(clash));
                         }
+                        if reconciler.site.is_none() {
+                            sinks.threads.insert(reconciler.id.lane.clone(), LaneThread::start()?);
+                        }
                         sinks.reconcilers.push(reconciler);
                     }
                 }
@@ -78,61 +97,36 @@ impl Sinks {
     pub fn push(&mut self, branches: &[Branch], rows: &Keyed) -> Result<()> {
         for branch in branches {
             let mapped = branch.apply(rows, &self.run)?;
+            let (sink, settings) = (branch.sink.clone(), &self.run.settings);
             match self.outputs.iter_mut().find(|output| output.id.lane == branch.sink) {
                 Some(output) => mapped.by_zone.into_iter().for_each(|keyed| output.push(keyed)),
-                None => self.groupings.entry(branch.sink.clone()).or_default().add(branch, mapped),
+                None if self.run.policy.follows_events => {
+                    self.groupings.entry(sink).or_insert_with(|| branch.grouping()).add(mapped)
+                }
+                None => self.stagers.entry(sink).or_insert_with(|| branch.stager(settings)).push(mapped)?,
             }
         }
         Ok(())
     }
 
-    /// Takes the round's people for one sink.
+    /// Takes the people of a stream's round for one sink.
     pub fn take_people(&mut self, sink: &str) -> Vec<Routed> {
         self.groupings.remove(sink).map(Grouping::into_people).unwrap_or_default()
     }
 
-    /// Gives every lane its round, from the rows pushed since the last one.
-    pub fn begin(&mut self, absence: &Absence, unseen: RowCounts) {
-        let mut reconcilers = std::mem::take(&mut self.reconcilers);
-        for of_sink in reconcilers.chunk_by_mut(|a, b| a.sink == b.sink) {
-            let people = self.take_people(&of_sink[0].sink);
-            let rounds = match of_sink[0].site {
-                None => vec![Round::of(
-                    people.into_iter().map(|routed| self.person(&of_sink[0], routed.into_events())).collect(),
-                )],
-                Some(_) => self.site_rounds(of_sink, people),
-            };
-            for (reconciler, mut round) in of_sink.iter_mut().zip(rounds) {
-                (round.absence, round.unseen) = (absence.clone(), unseen);
-                reconciler.begin(round);
-            }
+    /// Gives every target its round, from the rows pushed since the last one.
+    pub fn begin(&mut self, absence: &Absence, unseen: RowCounts) -> Result<()> {
+        let feeds: HashMap<String, Arc<StagedFeed>> =
+            self.stagers.drain().map(|(sink, stager)| (sink, Arc::new(stager.finish()))).collect();
+        for reconciler in &mut self.reconcilers {
+            let people = self.groupings.remove(&reconciler.sink).map(Grouping::into_people).unwrap_or_default();
+            let person = |(key, events): (String, _)| Person::with_rows(key.clone(), reconciler.identity(&key), events);
+            let mut round = Round::of(people.into_iter().map(Routed::into_events).map(person).collect());
+            (round.absence, round.unseen) = (absence.clone(), unseen);
+            reconciler.begin(round);
+            feeds.get(&reconciler.sink).map_or(Ok(()), |feed| reconciler.take_feed(feed.clone()))?;
         }
-        self.reconcilers = reconcilers;
-    }
-
-    fn site_rounds(&self, reconcilers: &[Reconciler], people: Vec<Routed>) -> Vec<Round> {
-        let mut sizes = vec![0; reconcilers.len()];
-        people.iter().flat_map(Routed::sites).for_each(|site| sizes[site] += 1);
-        let mut rounds: Vec<Round> = sizes.into_iter().map(|size| Round::of(Vec::with_capacity(size))).collect();
-        for routed in &people {
-            for site in routed.sites().collect::<BTreeSet<usize>>() {
-                rounds[site].people.push(self.person(&reconcilers[site], (routed.key.clone(), routed.events_at(site))));
-            }
-        }
-        let everyone =
-            Arc::new(people.into_iter().map(|routed| (reconcilers[0].identity(&routed.key), routed)).collect());
-        rounds.iter_mut().for_each(|round| round.everyone = Some(Arc::clone(&everyone)));
-        rounds
-    }
-
-    fn person(&self, reconciler: &Reconciler, (key, mut events): (String, Vec<Event>)) -> Person {
-        if self.run.settings.feed == Feed::Snapshot && events.len() > 1 {
-            for (origin, fault) in settle_duplicates(&mut events, reconciler.access()) {
-                self.run.reject(origin, Some(&key), Some(&reconciler.id.lane), fault);
-            }
-        }
-        let identity = reconciler.identity(&key);
-        Person::with_rows(key, identity, events)
+        Ok(())
     }
 
     /// Plans the round in every sink. Nothing is written.
@@ -140,7 +134,7 @@ impl Sinks {
         if !self.run.dry_run {
             self.wait_for_locks().await;
         }
-        let reconcilers = in_parallel(&mut self.reconcilers, |mut reconciler| async move {
+        let reconcilers = in_parallel(&mut self.reconcilers, runtime_in(&self.threads), |mut reconciler| async move {
             reconciler.first_plan().await;
             reconciler
         });
@@ -156,7 +150,7 @@ impl Sinks {
         let mut reconcilers: Vec<&mut Reconciler> = self.reconcilers.iter_mut().collect();
         reconcilers.sort_by(|a, b| a.address.cmp(&b.address));
         for reconciler in reconcilers {
-            // The lane's own plan reports a lock that it does not have.
+            // The target's own plan reports a lock that it does not have.
             let _ = reconciler.lock(patience.saturating_sub(started.elapsed())).await;
         }
     }
@@ -168,7 +162,7 @@ impl Sinks {
     /// Applies the plans. A sink that fails does not hold up the others.
     pub async fn complete(&mut self) {
         let is_stream = self.run.is_stream();
-        let reconcilers = in_parallel(&mut self.reconcilers, |mut reconciler| async move {
+        let reconcilers = in_parallel(&mut self.reconcilers, runtime_in(&self.threads), |mut reconciler| async move {
             reconciler.complete().await;
             // Another sink may be down for long, and other writers need not wait for it.
             if is_stream {
@@ -178,10 +172,14 @@ impl Sinks {
             }
             reconciler
         });
-        let outputs = in_parallel(&mut self.outputs, |mut output| async move {
-            output.complete().await;
-            output
-        });
+        let outputs = in_parallel(
+            &mut self.outputs,
+            |_| Handle::current(),
+            |mut output| async move {
+                output.complete().await;
+                output
+            },
+        );
         tokio::join!(reconcilers, outputs);
     }
 

@@ -10,8 +10,9 @@ use tokio::time::{Instant, sleep_until};
 
 use super::fleet::Fleets;
 use crate::dataflow::BoundPipeline;
-use crate::reconcile::{Absence, Round};
+use crate::reconcile::Round;
 use crate::report::{Report, RowCounts, Status};
+use crate::rules::absence::Absence;
 use crate::run::sinks::Sinks;
 use crate::run::{Run, is_interruption};
 
@@ -150,7 +151,7 @@ impl Follower<'_> {
         self.run.observer().reading(self.flow.tally.read, None);
         let unseen = std::mem::take(&mut self.flow.tally.unseen);
         let for_fleets = self.fleets.take_people(&mut self.sinks);
-        self.sinks.begin(&Absence::Nothing, unseen);
+        self.sinks.begin(&Absence::Nothing, unseen)?;
         self.sinks.plan(&Absence::Nothing).await;
         let is_queued = self.sinks.is_guarded()
             || match self.fleets.enqueue(for_fleets).await {

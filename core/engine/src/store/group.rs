@@ -67,8 +67,9 @@ mod tests {
 
     use super::*;
     use crate::Store;
+    use crate::rules::state::PersonState;
     use crate::store::journal::Pages;
-    use crate::store::people::{LaneId, PersonState};
+    use crate::store::people::LaneId;
 
     fn lane(name: &str) -> LaneId {
         LaneId { pipeline: "hq".into(), lane: name.into() }

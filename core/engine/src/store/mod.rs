@@ -179,7 +179,7 @@ impl Connection {
             database = sqlite::in_memory()?;
         }
         let mut session = Session::new(database);
-        schema::prepare(&mut session)?;
+        schema::prepare(&mut session, self.read_only)?;
         Ok(session)
     }
 }

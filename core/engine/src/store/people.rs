@@ -1,19 +1,22 @@
 //! What is remembered of each person at each target.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
+use rosterflow_core::Result;
 use rosterflow_core::database::Cell;
-use rosterflow_core::stream::Version;
-use rosterflow_core::{Fields, Result};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::value::RawValue;
 
 use super::Session;
-use super::session::{json_cell, person_cell};
-use crate::rules::desired::DesiredState;
+use super::session::{damaged, json_cell, person_cell};
+use crate::rules::state::PersonState;
 
 /// For a look-up by person. `|| ''` hides a column from its indexes: a planner that has no statistics yet would
 /// otherwise choose the index by lane, and read a whole site for each event.
 const OF_PIPELINE: &str = "pipeline || '' = $1";
+const OF_LANE: &str = "SELECT memory FROM rosterflow_people WHERE pipeline = $1 AND lane = $2";
 
 /// Names one target's share of the store: a sink, or a fleet's site as `sink/site`.
 #[derive(Clone, Debug)]
@@ -28,59 +31,25 @@ impl LaneId {
     }
 }
 
-/// One person at one target. It holds no secret, only digests.
-#[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
-#[serde(default)]
-pub(crate) struct PersonState {
-    pub key: String,
-    pub identity: String,
-    pub id: Option<String>,
-    /// The target holds no record. The entry stays a while for its `version`.
-    #[serde(rename = "gone", skip_serializing_if = "std::ops::Not::not")]
-    pub has_no_record: bool,
-    /// The last confirmed values of the fields that the target cannot show.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub written: Option<Fields>,
-    /// A write began and was not confirmed.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub in_doubt: bool,
-    /// This pipeline turned the person off as a leaver, so it turns them on again if they return.
-    #[serde(rename = "left", skip_serializing_if = "std::ops::Not::not")]
-    pub disabled_as_leaver: bool,
-    /// They left only by a filter, so passing it again is enough to return.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub filtered_out: bool,
-    /// What a stream has asked for so far.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub wanted: Option<DesiredState>,
-    /// The newest message that was applied.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub version: Option<Version>,
-}
-
-impl PersonState {
-    /// Someone whom the target does not hold.
-    pub fn blank(key: &str, identity: &str) -> Self {
-        Self { key: key.to_owned(), identity: identity.to_owned(), has_no_record: true, ..Self::default() }
-    }
-}
-
 /// States made ready for [`save`], so that the store's thread only has to write them.
 #[derive(Default)]
 pub(crate) struct StateRows(BTreeMap<String, Vec<Cell>>);
 
 impl StateRows {
     pub fn add(&mut self, lane: &LaneId, state: &PersonState, now: i64) -> Result<()> {
-        let [pipeline, lane] = lane.cells();
-        let row = vec![
-            pipeline,
-            lane,
-            person_cell(&state.identity),
-            state.has_no_record.then_some(now).into(),
-            json_cell(state)?,
-        ];
-        self.0.insert(state.identity.clone(), row);
+        self.add_row(lane, state.identity.clone(), state.has_no_record.then_some(now), json_cell(state)?);
         Ok(())
+    }
+
+    /// Adds the state of someone who has a record, in its stored form.
+    pub fn add_json(&mut self, lane: &LaneId, identity: String, state: String) {
+        self.add_row(lane, identity, None, state.into());
+    }
+
+    fn add_row(&mut self, lane: &LaneId, identity: String, gone_since: Option<i64>, state: Cell) {
+        let [pipeline, lane] = lane.cells();
+        let row = vec![pipeline, lane, person_cell(&identity), gone_since.into(), state];
+        self.0.insert(identity, row);
     }
 
     pub fn len(&self) -> usize {
@@ -100,16 +69,14 @@ pub(crate) fn save<'a>(session: &mut Session, saves: impl IntoIterator<Item = &'
     )
 }
 
-/// The memories of the given people, or of everyone, by identity.
+/// The states of the given people, or of everyone, by identity.
 pub(crate) fn load(
     session: &mut Session,
     lane: &LaneId,
     only: Option<&[String]>,
 ) -> Result<HashMap<String, PersonState>> {
     let rows = match only {
-        None => {
-            session.query("SELECT memory FROM rosterflow_people WHERE pipeline = $1 AND lane = $2", &lane.cells())?
-        }
+        None => session.query(OF_LANE, &lane.cells())?,
         Some(identities) => {
             let sql =
                 format!("SELECT memory FROM rosterflow_people WHERE {OF_PIPELINE} AND lane || '' = $2 AND person IN");
@@ -117,6 +84,37 @@ pub(crate) fn load(
         }
     };
     rows.into_iter().map(|mut row| row.json().map(|state: PersonState| (state.identity.clone(), state))).collect()
+}
+
+/// A [`PersonState`] as [`scan`] shows it, with its larger parts left as text.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(crate) struct StateOutline<'a> {
+    #[serde(borrow)]
+    pub key: Cow<'a, str>,
+    #[serde(borrow)]
+    pub identity: Cow<'a, str>,
+    pub id: Option<&'a RawValue>,
+    #[serde(rename = "gone")]
+    pub has_no_record: bool,
+    pub written: Option<&'a RawValue>,
+    pub in_doubt: bool,
+    #[serde(rename = "left")]
+    pub disabled_as_leaver: bool,
+    pub filtered_out: bool,
+    pub version: Option<IgnoredAny>,
+    #[serde(rename = "last")]
+    pub last_written: Option<&'a RawValue>,
+}
+
+/// Shows everyone's state, one at a time.
+pub(crate) fn scan(session: &mut Session, lane: &LaneId, mut visit: impl FnMut(StateOutline)) -> Result<()> {
+    let mut is_damaged = false;
+    session.scan(OF_LANE, &lane.cells(), &mut |text| match serde_json::from_str(text) {
+        Ok(outline) => visit(outline),
+        Err(_) => is_damaged = true,
+    })?;
+    if is_damaged { Err(damaged()) } else { Ok(()) }
 }
 
 /// The lanes that hold each of these people, or are about to.

@@ -12,7 +12,8 @@ pub(super) const SETTINGS: &str = "rosterflow_settings";
 const MIGRATION_LOCK: &str = "migration";
 
 /// Entry n takes a store from version n to n + 1. A released entry never changes. Times are milliseconds since 1970.
-const MIGRATIONS: &[&str] = &["
+const MIGRATIONS: &[&str] = &[
+    "
     CREATE TABLE rosterflow_settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
     CREATE TABLE rosterflow_runs (
         seq {serial}, pipeline TEXT NOT NULL, run TEXT NOT NULL UNIQUE, started BIGINT NOT NULL, record TEXT NOT NULL);
@@ -34,11 +35,16 @@ const MIGRATIONS: &[&str] = &["
         seq {serial}, pipeline {key} NOT NULL, lane {key} NOT NULL, person {key} NOT NULL, event TEXT NOT NULL);
     CREATE INDEX rosterflow_queue_by_lane ON rosterflow_queue (pipeline, lane, seq);
     CREATE INDEX rosterflow_queue_by_person ON rosterflow_queue (person);
-"];
+",
+    // Version 2 has the same tables. Its journal may hold pages of columns, which version 1 would take for damage.
+    "",
+];
+/// The oldest version that can be read as it is, so that a command which changes nothing need not migrate it.
+const OLDEST_READABLE: usize = 1;
 
 /// Brings the store to the current version, or refuses one that is newer.
-pub(super) fn prepare(session: &mut Session) -> Result<()> {
-    if version(session)? < MIGRATIONS.len() {
+pub(super) fn prepare(session: &mut Session, read_only: bool) -> Result<()> {
+    if version(session)? < if read_only { OLDEST_READABLE } else { MIGRATIONS.len() } {
         while !session.try_lock(MIGRATION_LOCK)? {
             std::thread::sleep(Duration::from_millis(20));
         }
@@ -53,7 +59,7 @@ fn migrate(session: &mut Session) -> Result<()> {
     // Read again: another worker may have migrated while this one waited for the lock.
     let found = version(session)?;
     let Spellings { serial_key, key_text, often_updated } = session.database.spellings();
-    for script in &MIGRATIONS[found..] {
+    for script in MIGRATIONS[found..].iter().filter(|script| !script.is_empty()) {
         let script = script.replace("{serial}", serial_key).replace("{key}", key_text);
         session.database.script(&script.replace("{often_updated}", often_updated))?;
     }

@@ -40,14 +40,21 @@ impl Row {
 
     /// Reads a JSON column, where NULL is JSON's null.
     pub fn json<T: DeserializeOwned>(&mut self) -> Result<T> {
-        // serde's own message may quote a stored secret.
-        let damaged = |_| Error::stop("a stored record is damaged; restore the store from a backup, or move it away");
-        serde_json::from_str(self.optional_text().as_deref().unwrap_or("null")).map_err(damaged)
+        from_json(self.optional_text().as_deref().unwrap_or("null"))
     }
 
     pub fn into_cells(self) -> Vec<Cell> {
         self.0.collect()
     }
+}
+
+pub(super) fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {
+    // serde's own message may quote a stored secret.
+    serde_json::from_str(text).map_err(|_| damaged())
+}
+
+pub(super) fn damaged() -> Error {
+    Error::stop("a stored record is damaged; restore the store from a backup, or move it away")
 }
 
 /// A value as a JSON column.
@@ -57,7 +64,11 @@ pub(crate) fn json_cell(value: &impl Serialize) -> Result<Cell> {
 
 /// A person's identity as a column. PostgreSQL refuses NUL in text.
 pub(crate) fn person_cell(identity: &str) -> Cell {
-    Cell::Text(identity.replace('\\', "\\\\").replace('\0', "\\0"))
+    if identity.contains(['\\', '\0']) {
+        identity.replace('\\', "\\\\").replace('\0', "\\0").into()
+    } else {
+        identity.into()
+    }
 }
 
 impl Session {
@@ -77,6 +88,11 @@ impl Session {
     pub fn query(&mut self, sql: &str, parameters: &[Cell]) -> Result<Vec<Row>> {
         let rows = self.watch(|database| database.query(sql, parameters))?;
         Ok(rows.into_iter().map(|cells| Row(cells.into_iter())).collect())
+    }
+
+    /// Shows each row of a query whose one column is text.
+    pub fn scan(&mut self, sql: &str, parameters: &[Cell], visit: &mut dyn FnMut(&str)) -> Result<()> {
+        self.watch(|database| database.scan(sql, parameters, visit))
     }
 
     pub fn execute(&mut self, sql: &str, parameters: &[Cell]) -> Result<()> {

@@ -97,6 +97,18 @@ impl Database for Sqlite {
         rows.and_then(Iterator::collect).map_err(explain)
     }
 
+    fn scan(&mut self, sql: &str, parameters: &[Cell], visit: &mut dyn FnMut(&str)) -> Result<()> {
+        let mut statement = self.prepare(sql)?;
+        let mut rows = statement.query(bound(parameters)).map_err(explain)?;
+        while let Some(row) = rows.next().map_err(explain)? {
+            if let ValueRef::Text(text) = row.get_ref(0).map_err(explain)? {
+                // Text that is not UTF-8 is damaged, and reads as such.
+                visit(str::from_utf8(text).unwrap_or_default());
+            }
+        }
+        Ok(())
+    }
+
     fn insert(&mut self, table: &str, conflict: &str, rows: &[&[Cell]]) -> Result<()> {
         let Some(first) = rows.first() else { return Ok(()) };
         let mut statement =

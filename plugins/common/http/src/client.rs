@@ -14,6 +14,7 @@ use crate::{Endpoint, Reply, Tls};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// Shorter than servers commonly keep an idle connection, so that a request seldom meets one that is closing.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
+const MOST_RESERVED: u64 = 4 << 20;
 
 /// How a [`Client`] connects.
 #[derive(Clone, Debug)]
@@ -88,7 +89,9 @@ impl Client {
     }
 
     async fn read(&self, mut response: Response) -> Result<Reply> {
-        let mut body = Vec::new();
+        // The length is only the server's word, so it reserves no more than a large page takes.
+        let announced = response.content_length().unwrap_or_default().min(MOST_RESERVED);
+        let mut body = Vec::with_capacity(announced as usize);
         loop {
             match response.chunk().await {
                 Ok(None) => break,

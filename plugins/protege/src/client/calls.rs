@@ -3,11 +3,11 @@
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use rosterflow_core::{Error, ErrorKind, Result};
 
-use super::reply::{self, Failure, Page, Pairs, Reply};
+use super::reply::{self, Failure, Listing, Pairs, Reply};
 use super::{Client, Size};
 use crate::fields::Catalog;
 use crate::table::element::NOT_SET_IN_TEXT;
-use crate::table::{self, MAX_USERS, User};
+use crate::table::{self, MAX_USERS, Page, User, UserRef};
 
 /// The most entries in one reply to a list request.
 const LIST_PAGE: usize = 2500;
@@ -24,33 +24,42 @@ pub(crate) enum Duplicate<'a> {
 
 impl Client {
     /// Up to `count` users, from record `first` or the next one in use. There are none past the last user.
-    pub async fn read_users(&mut self, first: u32, count: usize) -> Result<Vec<User>> {
+    pub async fn read_page(&mut self, first: u32, count: usize) -> Result<Page> {
         let count = count.clamp(1, MAX_USERS);
         let call = format!("Request&Type=Detail&SubType=GXT_USERS_BLOB_TBL&RecId={first}&UserCount={count}");
         let hex =
             self.data(&call, Size::TableRead, "read users in bulk, which needs firmware with the bulk API").await?;
         if hex.is_empty() {
-            return Ok(Vec::new());
+            return Ok(Page::default());
         }
-        let users = reply::users(&hex)
+        let page = reply::users(&hex)
             .map_err(|why| self.passing(format!("the users from record {first} on came damaged: {why}")))?;
-        if users.first().is_some_and(|user| user.id() < first) {
+        if page.users().next().is_some_and(|user| user.id < first) {
             return Err(self.passing(format!("a read from record {first} on gave earlier users")));
         }
-        tracing::debug!(first, users = users.len(), "read a table");
-        Ok(users)
+        tracing::debug!(first, users = page.users().len(), "read a table");
+        Ok(page)
     }
 
-    /// The call that posts these users, once their table has been validated.
+    /// Like [`read_page`](Self::read_page), for users who are to be kept.
+    pub async fn read_users(&mut self, first: u32, count: usize) -> Result<Vec<User>> {
+        Ok(self.read_page(first, count).await?.users().map(UserRef::to_user).collect())
+    }
+
+    /// The call that posts these users.
     pub fn table_call<'a>(users: impl IntoIterator<Item = &'a User>) -> Result<String> {
         let mut has_mask = false;
         let bytes = table::encode(users.into_iter().inspect(|user| has_mask |= user.is_masked()));
         if has_mask {
             return Err(Error::stop("a user table that holds a masked PIN was not sent"));
         }
-        table::validate(&bytes)
-            .map_err(|fault| Error::stop(format!("a malformed user table was not sent: {fault}")))?;
-        Ok(format!("Command&Type=Submit&SubType=GXT_USERS_BLOB_TBL&{}", const_hex::encode_upper(bytes)))
+        Self::call_for(&bytes)
+    }
+
+    /// The call that posts a table, once it has been validated.
+    pub fn call_for(table: &[u8]) -> Result<String> {
+        table::validate(table).map_err(|fault| Error::stop(format!("a malformed user table was not sent: {fault}")))?;
+        Ok(["Command&Type=Submit&SubType=GXT_USERS_BLOB_TBL&", &const_hex::encode_upper(table)].concat())
     }
 
     /// Posts a [`table_call`](Self::table_call), which replaces every user from the table's first ID to its last.
@@ -126,20 +135,20 @@ impl Client {
     /// How many users are stored, by the user list.
     pub async fn count_users(&mut self) -> Result<usize> {
         match self.user_page(0).await? {
-            Page { total: Some(total), .. } => Ok(total),
-            Page { entries, .. } if entries.len() < LIST_PAGE => Ok(entries.len()),
+            Listing { total: Some(total), .. } => Ok(total),
+            Listing { entries, .. } if entries.len() < LIST_PAGE => Ok(entries.len()),
             _ => Ok(self.list_users(0).await?.len()),
         }
     }
 
-    async fn user_page(&mut self, after: u32) -> Result<Page> {
+    async fn user_page(&mut self, after: u32) -> Result<Listing> {
         self.page(&format!("GXT_USERS_TBL&str=&StartAfterId={after}")).await
     }
 
-    async fn page(&mut self, table: &str) -> Result<Page> {
+    async fn page(&mut self, table: &str) -> Result<Listing> {
         match self.data(&format!("Request&Type=List&SubType={table}"), Size::Small, "list records").await? {
-            body if body.is_empty() => Ok(Page::default()),
-            body => Page::parse(&body).ok_or_else(|| self.passing("a list of records came damaged")),
+            body if body.is_empty() => Ok(Listing::default()),
+            body => Listing::parse(&body).ok_or_else(|| self.passing("a list of records came damaged")),
         }
     }
 
@@ -184,10 +193,10 @@ impl Client {
     }
 
     /// The body of a successful read, which is empty if there is nothing to return. A refusal is never taken for that.
-    async fn data(&mut self, call: &str, size: Size, purpose: &str) -> Result<Vec<u8>> {
+    async fn data(&mut self, call: &str, size: Size, purpose: &str) -> Result<bytes::Bytes> {
         match self.request(call, size).await? {
             Reply::Data(data) => Ok(data),
-            Reply::Nothing => Ok(Vec::new()),
+            Reply::Nothing => Ok(bytes::Bytes::new()),
             Reply::NoSession => Err(self.session_lost()),
             Reply::Failed(failure) => Err(self.refused(purpose, &failure)),
         }

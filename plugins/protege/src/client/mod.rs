@@ -14,6 +14,7 @@ use rosterflow_http::{Endpoint, Method, Redactor, Settings, Url, header};
 
 pub(crate) use calls::{Answer, Duplicate, unless_refused};
 pub(crate) use crypto::random;
+pub(crate) use reply::Failure;
 pub use reply::read_every_way;
 
 use login::Session;
@@ -96,7 +97,7 @@ impl Client {
         self.send(wire, size).await
     }
 
-    fn interpret(&mut self, body: &[u8]) -> Result<Reply> {
+    fn interpret(&mut self, body: &bytes::Bytes) -> Result<Reply> {
         let reply = Reply::parse(body, self.session.as_ref().and_then(Session::key));
         if matches!(reply, Some(Reply::NoSession)) {
             tracing::debug!(controller = %self.endpoint(), "the session has expired");

@@ -1,7 +1,9 @@
 //! What the controller's replies mean. Success and failure differ only in the body. No I/O.
 
+use bytes::Bytes;
+
 use super::crypto::Key;
-use crate::table::{self, User};
+use crate::table;
 
 /// A reply, decrypted and sorted by kind. It has no `Debug`, since it may hold PINs.
 pub(super) enum Reply {
@@ -10,7 +12,7 @@ pub(super) enum Reply {
     /// No such record, or an empty list.
     Nothing,
     Failed(Failure),
-    Data(Vec<u8>),
+    Data(Bytes),
 }
 
 /// The controller has refused a call. That does not prove that nothing happened.
@@ -49,18 +51,18 @@ impl Failure {
 
 impl Reply {
     /// In an AES session errors, and perhaps tables, still come in clear. `None` if it cannot be decrypted.
-    pub(super) fn parse(body: &[u8], key: Option<&Key>) -> Option<Self> {
-        let body = trim(body);
+    pub(super) fn parse(whole: &Bytes, key: Option<&Key>) -> Option<Self> {
+        let body = trim(whole);
         match key {
             Some(key) if !body.is_empty() && const_hex::check_raw(body) && !is_clear_table(body) => {
-                Self::parse(&key.decrypt(body)?, None)
+                Self::parse(&key.decrypt(body)?.into(), None)
             }
             _ if starts_with(body, "<invalid session>") => Some(Self::NoSession),
             _ if body.is_empty() || starts_with(body, "<no response>") => Some(Self::Nothing),
             _ if ["fail", "command failed", "request failed"].iter().any(|start| starts_with(body, start)) => {
                 Some(Self::Failed(Failure::new(body)))
             }
-            _ => Some(Self::Data(body.to_vec())),
+            _ => Some(Self::Data(whole.slice_ref(body))),
         }
     }
 }
@@ -88,9 +90,9 @@ pub(super) fn lock_out(body: &[u8]) -> Option<u32> {
     number(trim(body).get(5..)?).filter(|&seconds| seconds > 0)
 }
 
-pub(super) fn users(hex: &[u8]) -> Result<Vec<User>, String> {
+pub(super) fn users(hex: &[u8]) -> Result<table::Page, String> {
     let bytes = const_hex::decode(hex).map_err(|_| "it is not in hex".to_owned())?;
-    table::decode(&bytes).map_err(|fault| fault.to_string())
+    table::Page::decode(bytes).map_err(|fault| fault.to_string())
 }
 
 /// A value of a reply. Firmware differs in how it escapes `&` and `=`, and one way is not UTF-8.
@@ -131,13 +133,13 @@ impl Pairs {
 
 /// One reply to a list request.
 #[derive(Debug, Default, Eq, PartialEq)]
-pub(crate) struct Page {
+pub(crate) struct Listing {
     pub entries: Vec<(u32, String)>,
     /// How many entries the whole list has, if the reply says.
     pub total: Option<usize>,
 }
 
-impl Page {
+impl Listing {
     /// `ThisCount` may be stuck to the last name, with no `&` before it. `None` if this is no list.
     pub(super) fn parse(body: &[u8]) -> Option<Self> {
         const COUNTS: &[u8] = b"ThisCount=";
@@ -158,12 +160,13 @@ pub fn read_every_way(body: &[u8]) -> usize {
     let key = Key::new("correct horse 42", 2_271_560_481);
     let size = |reply| match reply {
         Some(Reply::Data(data)) => {
-            let listed = Page::parse(&data).map_or(0, |page| page.entries.len());
-            Pairs::parse(&data).0.len().max(listed).max(users(&data).map_or(0, |users| users.len()))
+            let listed = Listing::parse(&data).map_or(0, |page| page.entries.len());
+            Pairs::parse(&data).0.len().max(listed).max(users(&data).map_or(0, |page| page.users().len()))
         }
         _ => usize::from(number(body).or(lock_out(body)).is_some()),
     };
-    size(Reply::parse(body, None)).max(size(Reply::parse(body, Some(&key))))
+    let whole = Bytes::copy_from_slice(body);
+    size(Reply::parse(&whole, None)).max(size(Reply::parse(&whole, Some(&key))))
 }
 
 #[cfg(test)]
@@ -186,23 +189,23 @@ mod tests {
     #[test]
     fn a_count_stuck_to_the_last_name_is_taken_off_it() {
         let names = [(41, "Installer"), (42, "R&D"), (2499, "User2499")].map(|(id, name)| (id, name.to_owned()));
-        assert_eq!(Page::parse(SAMPLES[0]), Some(Page { entries: names.to_vec(), total: Some(7400) }));
+        assert_eq!(Listing::parse(SAMPLES[0]), Some(Listing { entries: names.to_vec(), total: Some(7400) }));
         assert_eq!(
-            Page::parse("1=Zoë\u{11}Bo&ThisCount=1&TotalCount=1".as_bytes()).unwrap().entries,
+            Listing::parse("1=Zoë\u{11}Bo&ThisCount=1&TotalCount=1".as_bytes()).unwrap().entries,
             [(1, "Zoë&Bo".into())]
         );
-        assert_eq!(Page::parse(b"<html>"), None);
+        assert_eq!(Listing::parse(b"<html>"), None);
     }
 
     #[test]
     fn in_an_aes_session_errors_and_tables_may_come_in_clear() {
         let key = Key::new("correct horse 42", 2_271_560_481);
-        let parse = |body: &[u8]| Reply::parse(body, Some(&key));
+        let parse = |body: &[u8]| Reply::parse(&Bytes::copy_from_slice(body), Some(&key));
         assert!(matches!(parse(SAMPLES[1]), Some(Reply::Failed(Failure { code: Some(3), .. }))));
         assert!(matches!(parse(key.encrypt(b"Request Failed").unwrap().as_bytes()), Some(Reply::Failed(_))));
         assert!(matches!(parse(SAMPLES[2]), Some(Reply::NoSession)));
-        assert!(matches!(parse(SAMPLES[3]), Some(Reply::Data(data)) if data == b"OK"));
-        assert!(matches!(parse(SAMPLES[4]), Some(Reply::Data(data)) if users(&data).unwrap()[0].id() == 100));
+        assert!(matches!(parse(SAMPLES[3]), Some(Reply::Data(data)) if data == "OK"));
+        assert!(matches!(parse(SAMPLES[4]), Some(Reply::Data(data)) if users(&data).unwrap().last_id() == Some(100)));
         assert!(matches!(parse(b" \r\n"), Some(Reply::Nothing)));
         assert!(parse(&SAMPLES[3][..62]).is_none());
     }

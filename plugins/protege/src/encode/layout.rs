@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rosterflow_core::plugin::Selection;
+use rosterflow_core::stream::Keyed;
 use rosterflow_core::{Error, Result};
 
 use super::cells::{Cells, NULL};
@@ -20,18 +20,28 @@ struct Layout {
     elements: Vec<(u32, Element)>,
 }
 
-/// The record IDs and the elements of some of a selection's rows.
+/// What new users get beyond their mapped fields.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Extras<'a> {
+    /// Their record IDs, in place of those in the rows.
+    pub ids: Option<&'a [u32]>,
+    /// The tags of unmapped references that are written as "not set".
+    pub unset: &'a [u32],
+}
+
+/// The record IDs and the elements of some rows.
 pub(super) fn users(
-    from: &Selection,
+    batches: &[Keyed],
     rows: &[RowRef],
+    extras: Extras,
     marker: &Marker,
     kernels: Kernels,
 ) -> Result<(Vec<u32>, Records)> {
     let unfit =
         |name| Error::stop(format!("`{name}` holds a value that a Protege controller cannot; nothing was written"));
     let cells = |name: &str| {
-        let index = from.batches.first().and_then(|batch| batch.rows.records().schema_ref().fields().find(name));
-        let column = |index| from.batches.iter().map(move |batch| batch.rows.records().column(index).as_ref());
+        let index = batches.first().and_then(|batch| batch.rows.records().schema_ref().fields().find(name));
+        let column = |index| batches.iter().map(move |batch| batch.rows.records().column(index).as_ref());
         Cells { arrays: index.map(|(index, _)| column(index).collect()).unwrap_or_default(), rows }
     };
     let mut layout = Layout { kernels, elements: Vec::new() };
@@ -42,11 +52,13 @@ pub(super) fn users(
         }
     }
     layout.add_display_name(&cells(fields::DISPLAY_NAME)).ok_or_else(|| unfit(fields::DISPLAY_NAME))?;
-    let keys = Cells { arrays: from.batches.iter().map(|batch| batch.keys.as_array()).collect(), rows };
+    let keys = Cells { arrays: batches.iter().map(|batch| batch.keys.as_array()).collect(), rows };
     let marks = Texts::of_marks(marker, &keys, kernels).ok_or_else(|| unfit(marker.field().name()))?;
     layout.text(marker.field().tag(), marks);
+    extras.unset.iter().for_each(|&tag| layout.plain(tag, LONG, std::iter::repeat_n(NOT_SET, rows.len())));
 
-    let ids = longs(&cells(fields::RECORD_ID), None).ok_or_else(|| unfit(fields::RECORD_ID))?;
+    let ids = extras.ids.map(<[u32]>::to_vec).or_else(|| longs(&cells(fields::RECORD_ID), None));
+    let ids = ids.ok_or_else(|| unfit(fields::RECORD_ID))?;
     layout.plain(tags::RECORD_ID, LONG, ids.iter().copied());
     Ok((ids, layout.finish(tags::USER)))
 }

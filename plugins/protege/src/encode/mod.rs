@@ -15,18 +15,20 @@ mod texts;
 mod times;
 
 use rosterflow_core::plugin::{RowRef, Selection};
+use rosterflow_core::stream::Keyed;
 use rosterflow_core::{Error, Result};
 
 pub use self::buffer::Buffer;
 pub(crate) use self::cells::is_filled;
 pub use self::kernels::Kernels;
-pub(crate) use self::times::CENTURY;
+pub(crate) use self::layout::Extras;
+pub(crate) use self::times::{CENTURY, EARLIEST, LATEST};
 use crate::mark::Marker;
 use crate::table::element::HEADER;
 use crate::table::{self, MAX_USERS, tags};
 
 /// Enough rows to pay for finding the columns, and few enough to stay in a core's own cache.
-const ROWS_AT_ONCE: usize = 2048;
+pub(crate) const ROWS_AT_ONCE: usize = 2048;
 
 /// Receives the lines that an [`Encoder`] makes.
 pub trait Lines {
@@ -38,6 +40,28 @@ impl Lines for Buffer {
     fn buffer(&mut self) -> Result<&mut Buffer> {
         Ok(self)
     }
+}
+
+/// Adds checked rows of one batch to `out` as whole user elements, one after the other.
+pub(crate) fn append_users(
+    keyed: &Keyed,
+    rows: &[usize],
+    extras: Extras,
+    marker: &Marker,
+    out: &mut Buffer,
+) -> Result<()> {
+    let rows: Vec<RowRef> = rows.iter().map(|&row| RowRef { batch: 0, row: row as u32 }).collect();
+    let (_, users) = layout::users(std::slice::from_ref(keyed), &rows, extras, marker, Kernels::best())?;
+    append(&users, 0..rows.len(), out)
+}
+
+fn append(users: &elements::Records, rows: std::ops::Range<usize>, out: &mut Buffer) -> Result<()> {
+    let length = users.length(rows.clone());
+    // The two lengths are worked out independently, and a malformed table can corrupt a controller.
+    if users.write(rows, out.extend(length), 0) != length {
+        return Err(Error::stop("a table came out malformed and was not written; please report this bug"));
+    }
+    Ok(())
 }
 
 /// Encodes checked rows as new users. A table ends when it is full and wherever the record IDs are not consecutive.
@@ -61,7 +85,7 @@ impl Encoder {
     /// Adds rows. The last table stays open for more until [`end_table`](Self::end_table).
     pub fn encode(&mut self, selection: &Selection, lines: &mut impl Lines) -> Result<()> {
         for rows in selection.rows.chunks(ROWS_AT_ONCE) {
-            let (ids, users) = layout::users(selection, rows, &self.marker, self.kernels)?;
+            let (ids, users) = layout::users(&selection.batches, rows, Extras::default(), &self.marker, self.kernels)?;
             let mut start = 0;
             while let Some(&first) = ids.get(start) {
                 if self.users == self.table_size || first.checked_sub(1) != Some(self.last_id) {
@@ -73,11 +97,7 @@ impl Encoder {
                 let fitting = ids[start..].iter().take(self.table_size - self.users);
                 let count = fitting.zip(u64::from(first)..).take_while(|(id, next)| u64::from(**id) == *next).count();
                 let rows = start..start + count;
-                let length = users.length(rows.clone());
-                // The two lengths are worked out independently, and a malformed table can corrupt a controller.
-                if users.write(rows.clone(), self.table.extend(length), 0) != length {
-                    return Err(Error::stop("a table came out malformed and was not written; please report this bug"));
-                }
+                append(&users, rows.clone(), &mut self.table)?;
                 (start, self.users, self.last_id) = (rows.end, self.users + count, ids[rows.end - 1]);
             }
         }

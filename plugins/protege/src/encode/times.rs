@@ -11,9 +11,9 @@ const CYCLE: u32 = 4 * 365 + 1;
 /// The years 2000 to 2099.
 pub(crate) const CENTURY: Range<i64> = 946_684_800..4_102_444_800;
 /// The start of an access level that has only an end.
-pub(super) const EARLIEST: i64 = CENTURY.start;
+pub(crate) const EARLIEST: i64 = CENTURY.start;
 /// The end of an access level that has only a start.
-pub(super) const LATEST: i64 = CENTURY.end - 60;
+pub(crate) const LATEST: i64 = CENTURY.end - 60;
 
 /// The year, month and day bytes of each day from 2000 to 2003.
 static DATES: [u32; CYCLE as usize] = {

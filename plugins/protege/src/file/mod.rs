@@ -1,10 +1,8 @@
 //! The `protege_file` sink, which writes the tables that a controller would be sent.
 
-mod check;
 mod options;
 mod output;
 mod place;
-mod repeats;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -17,9 +15,9 @@ use rosterflow_core::plugin::{Destination, Plugin, Sink, SinkContext, SinkPlugin
 use rosterflow_core::stream::Keyed;
 use rosterflow_core::{Field, Result};
 
-use self::check::Checks;
 use self::options::Options;
 use self::output::{Settings, TableFile};
+use crate::checks::Checks;
 use crate::fields;
 use crate::mark::Marker;
 use crate::table::MAX_USERS;

@@ -111,8 +111,13 @@ pub fn read_units(value: &[u8]) -> impl Iterator<Item = u16> {
 /// A string value. Half a surrogate pair, which an operator's editor may leave, becomes U+FFFD.
 pub fn read_text(value: &[u8]) -> String {
     let mut text = String::with_capacity(value.len() / 2);
-    text.extend(char::decode_utf16(read_units(value)).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)));
+    push_text(&mut text, value);
     text
+}
+
+/// Appends what [`read_text`] gives.
+pub(crate) fn push_text(text: &mut String, value: &[u8]) {
+    text.extend(char::decode_utf16(read_units(value)).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)));
 }
 
 /// A date value, unless its bytes name no real time.

@@ -2,6 +2,7 @@
 
 pub mod element;
 mod json;
+mod page;
 mod patch;
 mod read;
 pub mod tags;
@@ -12,6 +13,8 @@ mod validate;
 
 pub use element::Malformed;
 pub use json::{Pins, decode_line};
+pub(crate) use page::{Page, UserRef};
+pub(crate) use user::join;
 pub use user::{User, decode, encode};
 pub use validate::{Span, validate};
 

@@ -34,7 +34,19 @@ pub fn encode<'a>(users: impl IntoIterator<Item = &'a User>) -> Vec<u8> {
     table
 }
 
+/// The table of these whole user elements.
+pub(crate) fn join<'a>(users: impl Iterator<Item = &'a [u8]> + Clone) -> Vec<u8> {
+    let mut table = Vec::new();
+    element::put_header(&mut table, tags::USER_TABLE, users.clone().map(<[u8]>::len).sum());
+    users.for_each(|user| table.extend_from_slice(user));
+    table
+}
+
 impl User {
+    pub(super) fn validated(id: u32, body: &[u8]) -> Self {
+        Self { id, body: body.into() }
+    }
+
     /// A user with a record ID and nothing else.
     pub fn empty(id: u32) -> Self {
         let mut body = Vec::new();

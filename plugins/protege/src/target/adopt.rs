@@ -7,7 +7,7 @@ use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Fields, Result, Value};
 
 use super::Controller;
-use super::index::Claim;
+use super::outline::Claim;
 use crate::fields::{self, Slot};
 use crate::options::Adopt;
 use crate::rules::{self, BUILT_IN, NAME_UNITS};
@@ -64,7 +64,10 @@ impl Controller {
     fn matches(&self, adopt: Adopt, wanted: &Fields) -> Vec<User> {
         let ids: BTreeSet<u32> = match adopt {
             Adopt::RecordId => record_id(wanted).into_iter().collect(),
-            Adopt::Name => wanted_name(wanted).into_iter().flat_map(|name| self.index.named(name)).collect(),
+            Adopt::Name => {
+                let name = wanted_name(|field| wanted.get(field).map(|value| value.as_text().unwrap_or_default()));
+                name.into_iter().flat_map(|name| self.index.named(name)).collect()
+            }
             Adopt::Card => wanted
                 .get(fields::CARDS)
                 .map_or(&[][..], Value::items)
@@ -117,7 +120,7 @@ impl Controller {
 }
 
 /// `hq-doors:417` does; a time, a URL and `Note: text` do not.
-fn looks_like_mark(text: &str) -> bool {
+pub(super) fn looks_like_mark(text: &str) -> bool {
     text.split_once(':').is_some_and(|(name, key)| {
         let is_name =
             name.starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
@@ -135,8 +138,8 @@ fn plain_name(parts: [&str; 2]) -> Option<String> {
     (!words.is_empty()).then(|| words.join(" ").to_lowercase())
 }
 
-fn wanted_name(wanted: &Fields) -> Option<String> {
-    let text = |name| wanted.get(name).map(|value| value.as_text().unwrap_or_default());
+/// The name by which a person is matched. `text` gives each of their fields that is mapped.
+pub(super) fn wanted_name<'a>(text: impl Fn(&str) -> Option<&'a str>) -> Option<String> {
     match (text(fields::FIRST_NAME), text(fields::LAST_NAME)) {
         (Some(first), Some(last)) => plain_name([first, last]),
         _ => plain_name([text(fields::DISPLAY_NAME)?, ""]),

@@ -7,17 +7,18 @@ use rosterflow_core::plugin::{Change, WriteLog};
 use rosterflow_core::text::printable;
 use rosterflow_core::{Error, ErrorKind, Result, Value};
 
+use super::journal_ahead::JournalAhead;
 use super::step::{Queued, Step, queue};
 use super::write::Write;
 use super::{Controller, View};
-use crate::client::{Answer, Client};
+use crate::client::{Answer, Client, Failure};
 use crate::fields::{CARDS, PIN};
 use crate::table::MAX_USERS;
 
 /// A span that was read longer ago than this, because the journal was slow, is read again before its post.
-const STALE: Duration = Duration::from_secs(1);
+pub(super) const STALE: Duration = Duration::from_secs(1);
 /// How often in a row a step is made anew because its span has changed.
-const MOST_RECUTS: u32 = 5;
+pub(super) const MOST_RECUTS: u32 = 5;
 
 /// The step after the one that was sent, and when its span was read, if it was.
 type Ahead<'a> = Option<(Step<'a>, Option<Instant>)>;
@@ -44,21 +45,31 @@ impl Controller {
 
     /// Returns what is wrong with the first change that did not read back.
     async fn write_queue(&mut self, queue: &[Queued<'_>], log: &dyn WriteLog) -> Result<Option<String>> {
+        let mut journal = JournalAhead::new();
+        let written = self.write_steps(queue, &mut journal, log).await;
+        journal.withdraw_unsent(log);
+        written
+    }
+
+    async fn write_steps(
+        &mut self,
+        queue: &[Queued<'_>],
+        journal: &mut JournalAhead,
+        log: &dyn WriteLog,
+    ) -> Result<Option<String>> {
         let (mut rest, mut ahead, mut recuts, mut trouble) = (queue, None, 0, None);
         let mut shared = Vec::new();
         while !rest.is_empty() {
-            let Some((mut step, read_at)) = self.take_step(&mut rest, ahead.take(), log).await? else { continue };
-            if !self.clear_for_sending(&mut step, read_at, log).await? {
+            let Some((step, read_at)) = self.take_step(&mut rest, ahead.take(), log).await? else { continue };
+            if !self.clear_for_sending(&step, read_at, &rest[step.items.len()..], journal, log).await? {
                 recuts += 1;
                 if recuts > MOST_RECUTS {
-                    return Err(Error::retry(format!(
-                        "{} keep changing while they are being written",
-                        records(&step.span)
-                    )));
+                    return Err(keeps_changing(&step.span));
                 }
                 continue;
             }
             (rest, recuts) = (&rest[step.items.len()..], 0);
+            journal.note_sent(&step);
             self.note_sent_pins(&step);
             let (answer, next) = self.send(&step, rest).await;
             let answer = answer?;
@@ -66,10 +77,7 @@ impl Controller {
             let unconfirmed = self.verify(&step, &answer, log, &mut shared).await?;
             match (answer, unconfirmed) {
                 (Err(failure), Some(_)) if !step.table_call.is_empty() || failure.is_lasting() => {
-                    let message =
-                        format!("the write of {} failed (the controller said: {})", records(&step.span), failure.text);
-                    let error = if failure.is_lasting() { Error::stop(message) } else { Error::retry(message) };
-                    return Err(error.within(self.client.endpoint()));
+                    return Err(self.write_failed(&step.span, &failure));
                 }
                 // One user's trouble must not hold up the others, who may be leavers.
                 (_, unconfirmed) => trouble = trouble.or(unconfirmed),
@@ -106,8 +114,10 @@ impl Controller {
     /// Reads the span and journals the step. False if the span has changed, so that the step must be made anew.
     async fn clear_for_sending(
         &mut self,
-        step: &mut Step<'_>,
+        step: &Step<'_>,
         read_at: Option<Instant>,
+        later: &[Queued<'_>],
+        journal: &mut JournalAhead,
         log: &dyn WriteLog,
     ) -> Result<bool> {
         if read_at.is_none() {
@@ -117,7 +127,7 @@ impl Controller {
         if !self.view().is_current(step) {
             return Ok(false);
         }
-        log.before(std::mem::take(&mut step.attempts)).await?;
+        journal.journal(self.view(), step, later, log).await?;
         if read_at.elapsed() > STALE {
             self.refresh(step.span.clone(), 0).await?;
             log.before(Vec::new()).await?;
@@ -145,17 +155,30 @@ impl Controller {
         if matches!(step.items[0].write, Write::Delete) {
             self.index.remove(first);
         }
-        let fits = |end: &u32| {
-            *end > last && self.index.users().range(first..=*end).take(MAX_USERS).count() + created < MAX_USERS
-        };
-        let joint_end =
-            next.as_ref().filter(|next| *next.span.start() > last).map(|next| *next.span.end()).filter(fits);
+        let joint_end = next.as_ref().and_then(|next| self.joint_end(&step.span, created, &next.span));
         self.refresh(first..=joint_end.unwrap_or(last), created).await?;
         Ok(next.map(|next| (next, joint_end.map(|_| Instant::now()))))
     }
 
+    /// The end of the next span, if one call can read from the start of this one to there.
+    pub(super) fn joint_end(
+        &self,
+        span: &RangeInclusive<u32>,
+        created: usize,
+        next: &RangeInclusive<u32>,
+    ) -> Option<u32> {
+        let users = || self.index.stored().range(*span.start()..=*next.end()).take(MAX_USERS).count() + created;
+        (next.start() > span.end() && users() < MAX_USERS).then_some(*next.end())
+    }
+
+    pub(super) fn write_failed(&self, span: &RangeInclusive<u32>, failure: &Failure) -> Error {
+        let message = format!("the write of {} failed (the controller said: {})", records(span), failure.text);
+        let error = if failure.is_lasting() { Error::stop(message) } else { Error::retry(message) };
+        error.within(self.client.endpoint())
+    }
+
     /// Reports the health list, where the controller may ask for a module update. A stream asks once per full read.
-    async fn check_health(&mut self) {
+    pub(super) async fn check_health(&mut self) {
         if std::mem::replace(&mut self.cache.has_health, true) && self.config.context.endless {
             return;
         }
@@ -177,6 +200,10 @@ async fn call(client: &mut Client, step: &Step<'_>) -> Result<Answer> {
         Write::Text(_, parameters) => client.write_text(id, parameters).await,
         Write::Delete => client.delete_user(id).await,
     }
+}
+
+pub(super) fn keeps_changing(span: &RangeInclusive<u32>) -> Error {
+    Error::retry(format!("{} keep changing while they are being written", records(span)))
 }
 
 fn records(span: &RangeInclusive<u32>) -> String {

@@ -11,10 +11,9 @@ use rosterflow_core::{Result, Value};
 
 use super::Controller;
 use super::adopt::{describe, list};
-use super::index::Claim;
+use super::outline::Claim;
 use super::pins::Holder;
 use super::review::{Foreseen, Refusals};
-use crate::client::Duplicate;
 use crate::fields::{CARD_LIST, CARDS, PIN, PIN_PLUS_ONE, Slot};
 use crate::table::{User, tags};
 
@@ -56,6 +55,11 @@ impl Controller {
         let places = foreseen.iter().zip(0..).filter_map(|(change, place)| Some((change.before.as_ref()?.id(), place)));
         let plan = Plan { changes, foreseen, places: places.collect() };
         let gains = plan.gains();
+        for claim in gains.keys() {
+            if self.round.is_spot_check && self.is_taken(claim.as_duplicate(), None).await? != Some(false) {
+                self.read_rest().await?;
+            }
+        }
         self.confirm(gains.keys().flat_map(|claim| self.index.holders(claim)).collect()).await?;
         let mut verdicts = Verdicts::default();
         for (claim, gainers) in &gains {
@@ -100,13 +104,16 @@ impl Controller {
             Claim::Pin(pin) if self.index.may_hide_pins() => self.hidden_holder(plan, pin, gainers).await?,
             _ if !holders.is_empty() || !is_few || !self.is_cached() => None,
             Claim::Pin(pin) => self.holder_of(pin, &[]).await?,
-            &Claim::Card { facility, number } => self
-                .is_taken(Duplicate::Card { facility, number }, None)
+            Claim::Card { .. } => self
+                .is_taken(claim.as_duplicate(), None)
                 .await?
                 .and_then(|is_taken| is_taken.then_some(Holder::Someone)),
         };
         match asked {
-            Some(Holder::User(id)) if !holders.contains(&id) => holders.push(id),
+            Some(Holder::User(id)) if !holders.contains(&id) => {
+                self.confirm(Vec::from_iter(self.index.is_brief(id).then_some(id))).await?;
+                holders.push(id);
+            }
             Some(Holder::Someone) if holders.is_empty() => keepers.push(Keeper::Unknown),
             _ => {}
         }
@@ -137,11 +144,11 @@ impl Controller {
         }
         let parts_with_pin = |&place: &usize| plan.sets_pin(place) || plan.is_off(place);
         let planned = gainers.iter().copied().chain((0..plan.changes.len()).filter(parts_with_pin));
-        let planned = planned.filter_map(|place| self.index.get(plan.foreseen[place].before.as_ref()?.id()));
+        let planned = planned.filter_map(|place| plan.id(place));
         let has_use_for_leavers = gainers.iter().any(|&place| !plan.is_off(place));
-        let leavers = self.index.owned().take_while(|_| has_use_for_leavers).filter(|user| user.flag(tags::DISABLED));
+        let leavers = self.index.owned().take_while(|_| has_use_for_leavers).filter(|(_, traits)| traits.is_disabled);
         let suspects: Vec<u32> =
-            planned.chain(leavers).filter(|user| self.index.may_hide_pin(user)).map(User::id).collect();
+            planned.chain(leavers.map(|(id, _)| id)).filter(|id| self.index.may_hide_pin(*id)).collect();
         let holder = self.holder_of(pin, &suspects).await?;
         // Half of a swap leaves a PIN with two users, and the duplicate check can then name neither.
         let mut ids = gainers.iter().filter_map(|&place| plan.foreseen[place].before.as_ref().map(User::id));

@@ -67,6 +67,10 @@ impl Config {
         })
     }
 
+    pub(super) fn maps_record_id(&self) -> bool {
+        self.is_mapped(fields::RECORD_ID)
+    }
+
     pub(super) fn is_mapped(&self, field: &str) -> bool {
         self.context.is_mapped(field)
     }

@@ -8,15 +8,18 @@ mod apply;
 mod backup;
 mod chunker;
 mod claims;
+mod columns;
 mod config;
 mod index;
+mod journal_ahead;
+mod outline;
 mod pins;
 mod probe;
+mod read;
 mod references;
 mod resolve;
 mod review;
 mod step;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -29,8 +32,8 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use rosterflow_core::config::Node;
 use rosterflow_core::plugin::{
-    Candidate, Change, Destination, Finding, Plugin, ReadRequest, Review, Sink, SinkContext, SinkPlugin, Stored,
-    Target, WriteLog, options_of,
+    Candidate, Change, Columnar, Destination, Finding, Plugin, ReadRequest, Review, Sink, SinkContext, SinkPlugin,
+    Stored, Target, WriteLog, options_of,
 };
 use rosterflow_core::{Fields, Result, Value};
 
@@ -39,6 +42,7 @@ pub(crate) use config::Config;
 use crate::client::Client;
 use crate::fields::{self, Catalog};
 use crate::options::SinkOptions;
+use columns::ColumnRound;
 use index::Index;
 use pins::HiddenPins;
 use references::Names;
@@ -80,7 +84,7 @@ struct Controller {
     index: Index,
     /// What holds until the next read of the whole controller.
     cache: Cache,
-    /// What holds until the next survey.
+    /// What holds until the next read.
     round: Round,
     has_backup: bool,
     /// How often in a row each person's write did not read back.
@@ -93,6 +97,7 @@ struct Controller {
 
 #[derive(Default)]
 struct Cache {
+    /// The index holds every user, so that a stream can go on from it.
     is_loaded: bool,
     names: HashMap<Catalog, Names>,
     /// How many users the licence allows, once asked.
@@ -105,6 +110,8 @@ struct Cache {
 struct Round {
     /// The record IDs that were read in this round. `None` if the whole controller was.
     confirmed: Option<HashSet<u32>>,
+    /// The index holds only a few users, and knows nothing of the others.
+    is_spot_check: bool,
     /// The lists that were read in this round.
     listed: HashSet<Catalog>,
     /// The keys of the people who match each unmarked user.
@@ -116,6 +123,7 @@ struct Round {
     certain: HashSet<u32>,
     /// The records that the current plan leaves to the next, when it will be clear whose PIN they want.
     postponed: HashSet<u32>,
+    columns: ColumnRound,
 }
 
 /// What is known about a controller, without the means to ask it. It can be used while a call is in flight.
@@ -164,8 +172,8 @@ impl Target for Controller {
         self.describe().await
     }
 
-    async fn read(&mut self, survey: ReadRequest<'_>) -> Result<Vec<Stored>> {
-        self.survey(survey).await
+    async fn read(&mut self, request: ReadRequest<'_>) -> Result<Vec<Stored>> {
+        self.read_requested(request).await
     }
 
     async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
@@ -178,6 +186,10 @@ impl Target for Controller {
 
     async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         self.apply_changes(changes, log).await
+    }
+
+    fn columnar(&mut self) -> Option<&mut dyn Columnar> {
+        Some(self)
     }
 
     fn with_names(&self, field: &str, value: &Value) -> Option<Value> {

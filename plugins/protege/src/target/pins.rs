@@ -38,7 +38,7 @@ impl View<'_> {
         let pins = self.pins;
         let masked = || pins.exists.get(&user.id()).is_some_and(|exists| *exists).then_some(MASK);
         match pins.proven.get(&user.id()).map(String::as_str).or_else(masked) {
-            Some(pin) if self.index.may_hide_pin(user) => user.with_texts(&[(tags::PIN, pin)]),
+            Some(pin) if self.index.may_hide_pin(user.id()) => user.with_texts(&[(tags::PIN, pin)]),
             _ => user.clone(),
         }
     }
@@ -66,7 +66,7 @@ impl Controller {
     pub(super) async fn compare_hidden_pin(&mut self, candidate: &mut Candidate) -> Result<()> {
         let (Some(wanted), Some(stored)) = (candidate.wanted.get(PIN), &mut candidate.stored) else { return Ok(()) };
         let hidden =
-            stored.id.parse().ok().and_then(|id| self.index.get(id)).filter(|user| self.index.may_hide_pin(user));
+            stored.id.parse().ok().and_then(|id| self.index.get(id)).filter(|user| self.index.may_hide_pin(user.id()));
         let Some(user) = hidden.cloned().filter(|_| self.config.compare_hidden_pins) else { return Ok(()) };
         let another = Value::Secret(MASK.into());
         let found = match wanted.as_text().filter(|pin| !pin.is_empty()) {
@@ -114,7 +114,7 @@ impl Controller {
             pins.probes += usize::from(tried > 0);
             if self.is_taken(Duplicate::Pin(pin), Some(id)).await? == Some(false) {
                 holder = Holder::User(id);
-                if self.index.get(id).is_some_and(|user| !user.flag(tags::PIN_PLUS_ONE)) {
+                if self.index.stored().get(&id).is_some_and(|traits| !traits.has_duress_code) {
                     self.round.pins.proven.insert(id, pin.to_owned());
                 }
             }

@@ -5,20 +5,21 @@ use rosterflow_core::plugin::Finding;
 use rosterflow_core::text::{count, printable};
 
 use super::Controller;
-use crate::rules::{self, NAME_UNITS};
-use crate::table::{User, tags};
+use crate::rules::NAME_UNITS;
+use crate::table::{element, tags};
 
 /// How many users the text read is asked about, to tell hidden PINs from none. The built-in ones come early.
 const SAMPLE: usize = 8;
 
 impl Controller {
     pub(super) async fn describe(&mut self) -> Result<Vec<Finding>> {
-        self.load().await?;
+        self.forget();
+        self.load(|sighting| has_long_name(sighting.user.body())).await?;
         let version = self.client.firmware().await?;
         let generation = if self.client.has_old_login() { "older" } else { "current" };
         let channel = if self.client.endpoint().is_https() { "HTTPS" } else { "HTTP with AES" };
         let version = printable(version.as_deref().unwrap_or("of unknown version"));
-        let (stored, owned) = (self.index.users().len(), self.index.owned().count());
+        let (stored, owned) = (self.index.stored().len(), self.index.owned().count());
         let mut findings = vec![
             Finding::note(format!("firmware {version}, with the {generation} login over {channel}")),
             Finding::note(format!(
@@ -28,7 +29,7 @@ impl Controller {
             headroom(self.client.licensed_users().await?, stored),
             self.pin_read_back().await?,
         ];
-        findings.extend(self.index.users().values().find(|user| has_long_name(user)).map(|user| {
+        findings.extend(self.index.held().values().find(|user| has_long_name(user.body())).map(|user| {
             Finding::warning(format!(
                 "record {} has a name of over 32 characters, which blocks edits to users; shorten it",
                 user.id()
@@ -50,7 +51,7 @@ impl Controller {
         if self.index.shows_pins() {
             return Ok(Finding::note("PINs read back"));
         }
-        for id in self.index.users().keys().copied().take(SAMPLE).collect::<Vec<_>>() {
+        for id in self.index.stored().keys().copied().take(SAMPLE).collect::<Vec<_>>() {
             if self.client.has_pin(id).await? {
                 return Ok(Finding::warning(format!("PINs are hidden, and read back empty; {CONSEQUENCE}")));
             }
@@ -74,6 +75,7 @@ fn headroom(limit: Option<u32>, stored: usize) -> Finding {
     }
 }
 
-fn has_long_name(user: &User) -> bool {
-    [tags::FIRST_NAME, tags::LAST_NAME, tags::NAME].into_iter().any(|tag| rules::units(&user.text(tag)) > NAME_UNITS)
+fn has_long_name(body: &[u8]) -> bool {
+    let names = [tags::FIRST_NAME, tags::LAST_NAME, tags::NAME].into_iter().filter_map(|tag| element::find(body, tag));
+    names.map(|name| element::read_units(name).count()).any(|units| units > NAME_UNITS)
 }

@@ -15,8 +15,12 @@ use crate::table::element::{NOT_SET, NOT_SET_IN_TEXT};
 pub(super) struct Names(BTreeMap<u32, String>);
 
 impl Names {
+    pub fn contains(&self, id: i64) -> bool {
+        u32::try_from(id).is_ok_and(|id| id < NOT_SET_IN_TEXT && self.0.contains_key(&id))
+    }
+
     /// Digits are an ID if there is such a record. A name may differ in case if that leaves no doubt.
-    fn find(&self, catalog: Catalog, wanted: &Value) -> Result<u32, String> {
+    pub fn find(&self, catalog: Catalog, wanted: &Value) -> Result<u32, String> {
         let noun = noun(catalog);
         let text = wanted.to_string();
         let text = text.trim();
@@ -74,10 +78,15 @@ impl Controller {
                 Some(Err(reason)) if self.round.listed.contains(&catalog) => return Err(Error::reject(field, reason)),
                 _ => {}
             }
-            let names = Names(self.client.list(catalog).await?.into_iter().collect());
-            self.cache.names.insert(catalog, names);
-            self.round.listed.insert(catalog);
+            self.list_names(catalog).await?;
         }
+    }
+
+    pub(super) async fn list_names(&mut self, catalog: Catalog) -> Result<()> {
+        let names = Names(self.client.list(catalog).await?.into_iter().collect());
+        self.cache.names.insert(catalog, names);
+        self.round.listed.insert(catalog);
+        Ok(())
     }
 
     /// The value with `ID (name)` for each reference, from the lists that have been read. `None` if it has no such reference.

@@ -24,20 +24,19 @@ impl Controller {
         check_record_id(&self.config, candidate).map_err(|reason| Error::reject(RECORD_ID, reason))?;
         follow_names(candidate);
         if candidate.stored.is_none() {
-            self.unset_areas(&mut candidate.wanted);
+            for (name, _) in self.default_areas() {
+                candidate.wanted.get_or_insert(name, Value::Null);
+            }
         }
         self.compare_hidden_pin(candidate).await
     }
 
-    /// An area that is left out might be stored as 0, which is the system area. So where the controller's own
-    /// records have these elements, a new user gets them too, as "not set".
-    fn unset_areas(&self, wanted: &mut Fields) {
-        let Some((_, sample)) = self.index.users().first_key_value() else { return };
-        for (name, tag) in [("user_area", tags::USER_AREA), ("user_area_group", tags::USER_AREA_GROUP)] {
-            if element::find(sample.body(), tag).is_some() {
-                wanted.get_or_insert(name, Value::Null);
-            }
-        }
+    /// The areas that a new user gets as "not set" unless they are mapped. One that is left out might be stored as 0,
+    /// which is the system area, so these are the ones that the controller's own records have.
+    pub(super) fn default_areas(&self) -> impl Iterator<Item = (&'static str, u32)> {
+        let sample = self.index.held().first_key_value().map_or(&[][..], |(_, user)| user.body());
+        let areas = [("user_area", tags::USER_AREA), ("user_area_group", tags::USER_AREA_GROUP)];
+        areas.into_iter().filter(|(_, tag)| element::find(sample, *tag).is_some())
     }
 
     async fn resolve_value(&mut self, field: &str, slot: Slot, value: &mut Value) -> Result<()> {

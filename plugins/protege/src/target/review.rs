@@ -60,7 +60,7 @@ impl Controller {
             change.id = change.restore.as_ref().map(|earlier| earlier.id.clone()).or_else(mapped);
             id_of(change).into_iter().for_each(|id| wanted.entry(id).or_default().push(place));
         }
-        self.confirm(wanted.keys().copied().filter(|id| self.index.get(*id).is_some()).collect()).await?;
+        self.confirm(wanted.keys().copied().filter(|id| self.index.contains(*id)).collect()).await?;
         let mut refused = Refusals::new();
         for (id, places) in wanted {
             let reason = match self.index.get(id).filter(|_| !deleted.contains(&id)) {
@@ -113,7 +113,7 @@ impl Controller {
         if creates.is_empty() {
             return Ok(Refusals::new());
         }
-        let mut stored = self.index.users().len();
+        let mut stored = self.index.stored().len();
         if self.is_cached() && stored + creates.len() + MAX_USERS > self.licence().await? {
             // So near the limit, what operators have done since the last full read matters.
             self.cache.licence = None;
@@ -132,7 +132,7 @@ impl Controller {
             .collect())
     }
 
-    async fn licence(&mut self) -> Result<usize> {
+    pub(super) async fn licence(&mut self) -> Result<usize> {
         if self.cache.licence.is_none() {
             let limit = self.client.licensed_users().await?;
             if limit.is_none() {

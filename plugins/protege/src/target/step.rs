@@ -3,11 +3,11 @@
 use std::ops::RangeInclusive;
 
 use rosterflow_core::Result;
-use rosterflow_core::plugin::{Action, Attempt, Change};
+use rosterflow_core::plugin::{Action, Change};
 
 use super::View;
+use super::read::image_of;
 use super::review::id_of;
-use super::survey::image_of;
 use super::write::Write;
 use crate::client::Client;
 use crate::table::User;
@@ -42,7 +42,6 @@ pub(super) struct Item<'a> {
 pub(super) struct Step<'a> {
     pub items: Vec<Item<'a>>,
     pub span: RangeInclusive<u32>,
-    pub attempts: Vec<Attempt>,
     /// Empty unless the call is a table.
     pub table_call: String,
 }
@@ -61,32 +60,24 @@ impl View<'_> {
             );
             table_call = Client::table_call(items.iter().filter_map(|item| item.write.user()))?;
         }
-        let attempt = |item: &Item| Attempt {
-            change: item.queued.place,
-            id: item.queued.change.id.clone(),
-            before: item.read.as_ref().map(|user| self.stored(&self.revealed(user))),
-        };
         let span = first..=items.last().map_or(first, |item| item.queued.id);
-        Ok(Some(Step { attempts: items.iter().map(attempt).collect(), items, span, table_call }))
+        Ok(Some(Step { items, span, table_call }))
     }
 
     /// How many changes from the head of the queue one table could hold.
     pub(super) fn longest_table(&self, queue: &[Queued]) -> usize {
-        self.config.chunker.first_table(queue.iter().map(|queued| queued.id), self.index.users())
+        self.config.chunker.first_table(queue.iter().map(|queued| queued.id), self.index.stored())
     }
 
     /// Whether a step's span still holds exactly the users that it was made from.
     pub(super) fn is_current(&self, step: &Step) -> bool {
-        self.index
-            .users()
-            .range(step.span.clone())
-            .map(|entry| entry.1)
-            .eq(step.items.iter().filter_map(|item| item.read.as_ref()))
+        let stored = self.index.stored().range(step.span.clone()).map(|(id, _)| self.index.get(*id));
+        stored.eq(step.items.iter().filter_map(|item| item.read.as_ref()).map(Some))
     }
 
     fn item<'a>(&self, queued: Queued<'a>) -> Result<Option<Item<'a>>> {
         let read = self.index.get(queued.id);
-        if !self.still_fits(queued.change, read) {
+        if self.index.is_brief(queued.id) || !self.still_fits(queued.change, read) {
             return Ok(None);
         }
         let write = Write::plan(self.config, queued.change, queued.id, read.map(|user| self.revealed(user)).as_ref())?;

@@ -35,13 +35,17 @@ impl WriteLog for Tally {
 }
 
 fn sink(simulator: &Simulator, password: &str) -> Controller {
+    sink_mapping(simulator, password, &["last_name", "disabled", "cards"])
+}
+
+pub(super) fn sink_mapping(simulator: &Simulator, password: &str, mapped: &[&str]) -> Controller {
     let context = SinkContext {
         pipeline: Context { pipeline: "hq".into(), ..Context::standalone(Arc::default()) },
         name: "doors".into(),
         feed: Feed::Changes,
         endless: true,
         leavers: Leavers::Disable,
-        mapped: ["last_name", "disabled", "cards"].map(String::from).into(),
+        mapped: mapped.iter().map(|name| (*name).to_owned()).collect(),
     };
     let node =
         Node::from_yaml(&format!("{{ endpoint: '{}', username: admin, password: {password} }}", simulator.url()));

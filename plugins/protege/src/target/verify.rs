@@ -118,7 +118,7 @@ impl Controller {
         // The controller may add elements of its own, so equal bytes are enough but are not required.
         let is_meant = |name: &str| change.restore.is_some() || change.set.contains_key(name);
         let mut meant = fields::all().filter(|(field, _)| *written != read && is_meant(field.name));
-        let is_hidden = self.index.may_hide_pin(&read);
+        let is_hidden = self.index.may_hide_pin(read.id());
         let agrees = |slot| (is_hidden && matches!(slot, Slot::Pin)) || read.get(slot).satisfies(&written.get(slot));
         if let Some((field, _)) = meant.find(|(_, slot)| !agrees(*slot)) {
             return Ok(Some(field.name));

@@ -4,7 +4,7 @@ use rosterflow_core::plugin::{Action, Change};
 use rosterflow_core::{Error, Result, Value};
 
 use super::Config;
-use super::survey::from_image;
+use super::read::from_image;
 use super::text::{self, Parameters};
 use crate::fields::{self, PIN};
 use crate::table::{User, tags};

@@ -16,6 +16,7 @@ use sha2::{Digest, Sha256};
 use super::claims::{Rule, Rules};
 use super::fingerprints::{BUCKETS, Fingerprints, stored_form};
 use super::{RowSet, Store};
+use crate::rules::duplicates;
 
 /// Roughly what a repeated fingerprint costs while it is examined: two [`Holder`]s and their texts.
 const BYTES_PER_REPEAT: u64 = 512;
@@ -114,19 +115,13 @@ impl Verdicts {
     }
 
     fn decide_key(&mut self, group: &[Holder]) {
-        let first = &group[0];
-        let Some(different) = group.iter().find(|holder| holder.content != first.content) else {
+        let contents: Vec<_> = group.iter().map(|holder| holder.content).collect();
+        let Some(others) = duplicates::conflicts(&contents) else {
             let copies = group[1..].iter().filter(|holder| holder.content.is_some());
             return copies.for_each(|copy| self.superseded.insert(copy.serial));
         };
-        for holder in group.iter().filter(|holder| holder.content.is_some()) {
-            let other = if holder.content == first.content { different } else { first };
-            let reason = format!(
-                "{} has the same key and different values; correct the feed, or add `dedupe` to keep one row or \
-                 `collect` to merge them",
-                other.origin
-            );
-            self.reject(holder, None, reason);
+        for (holder, other) in group.iter().zip(others).filter(|(holder, _)| holder.content.is_some()) {
+            self.reject(holder, None, duplicates::reason(&group[other].origin));
         }
     }
 

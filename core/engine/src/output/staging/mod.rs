@@ -25,8 +25,8 @@ use rosterflow_core::{Error, Field, Result};
 use self::claims::Rules;
 use self::fingerprints::Fingerprints;
 use self::merge::Merge;
-use self::sorted_run::SortedRun;
-use self::spill_file::SpillFile;
+pub(crate) use self::sorted_run::{SortedRun, gather};
+pub(crate) use self::spill_file::SpillFile;
 
 const SELECTION_ROWS: usize = 16_384;
 /// What sorting a row costs beyond the row itself.

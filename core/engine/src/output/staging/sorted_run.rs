@@ -11,7 +11,7 @@ use arrow::datatypes::{SchemaRef, UInt64Type};
 use arrow::ipc::reader::StreamDecoder;
 use arrow::ipc::writer::StreamWriter;
 use rosterflow_core::plugin::RowRef;
-use rosterflow_core::stream::{Batch, Fault, Keyed, Keys, Origin, Origins, Presence};
+use rosterflow_core::stream::{Batch, Fault, Keyed, Keys, Operation, Origin, Origins, Presence, Standing};
 use rosterflow_core::{Error, Result};
 
 use super::order;
@@ -32,11 +32,11 @@ enum Extra {
     Number,
     /// An origin that is only a name.
     Name,
-    /// Null for a whole, sound row. Otherwise whether it is faulty, and then each cell's presence.
+    /// Null for a whole, sound row. Otherwise whether it is faulty, its operation, its standing, and then each cell's presence.
     State,
 }
 
-pub(super) struct SortedRun {
+pub(crate) struct SortedRun {
     schema: SchemaRef,
     /// Origins whose line or row is filled in for each row.
     places: Vec<Origin>,
@@ -44,7 +44,7 @@ pub(super) struct SortedRun {
 }
 
 /// Rows of a run, in order.
-pub(super) struct Block {
+pub(crate) struct Block {
     pub rows: Keyed,
     /// Each row's position in the feed.
     pub serials: ScalarBuffer<u64>,
@@ -53,14 +53,29 @@ pub(super) struct Block {
 impl SortedRun {
     /// Spills consecutive batches, whose first row has the serial number `first`.
     pub fn write(batches: &[Keyed], first: u64, order_by: Option<&str>, file: &SpillFile) -> Result<Self> {
+        let order = order::sorted(batches, order_by);
+        Self::write_in(&order, (order.len() / BLOCKS_PER_RUN).max(SMALLEST_BLOCK), batches, first, file)
+    }
+
+    /// Spills every row of a batch, in its order, as one block.
+    pub fn write_whole(batch: &Keyed, file: &SpillFile) -> Result<Self> {
+        let order: Vec<RowRef> = (0..batch.rows.len() as u32).map(|row| RowRef { batch: 0, row }).collect();
+        Self::write_in(&order, order.len().max(1), std::slice::from_ref(batch), 0, file)
+    }
+
+    /// The batch that [`write_whole`](Self::write_whole) was given. Its faults have lost their reasons.
+    pub fn read_whole(&self) -> Result<Keyed> {
+        Ok(self.blocks().next().ok_or_else(damaged)??.rows)
+    }
+
+    fn write_in(order: &[RowRef], block_rows: usize, batches: &[Keyed], first: u64, file: &SpillFile) -> Result<Self> {
         let schema = batches.first().ok_or_else(damaged)?.rows.records().schema();
         let mut run = Self { schema, places: Vec::new(), blocks: Vec::new() };
         let firsts = super::first_serials(batches, first);
         let places: Vec<u64> = batches.iter().map(|batch| run.add_place_of(batch.rows.origins())).collect();
-        let order = order::sorted(batches, order_by);
         // One column of the whole run fits in the cache, which all the columns of one block's rows do not.
-        let sorted = gather(batches, &order)?;
-        let (block_rows, mut bytes) = ((order.len() / BLOCKS_PER_RUN).max(SMALLEST_BLOCK), Vec::new());
+        let sorted = gather(batches, order)?;
+        let mut bytes = Vec::new();
         for (block, rows) in order.chunks(block_rows).enumerate() {
             let mut columns: Vec<ArrayRef> =
                 sorted.iter().map(|all| all.slice(block * block_rows, rows.len())).collect();
@@ -174,7 +189,7 @@ impl SortedRun {
 }
 
 /// The mapped columns and the keys of the given rows.
-fn gather(batches: &[Keyed], rows: &[RowRef]) -> Result<Vec<ArrayRef>> {
+pub(crate) fn gather(batches: &[Keyed], rows: &[RowRef]) -> Result<Vec<ArrayRef>> {
     let indices: Vec<(usize, usize)> = rows.iter().map(|at| (at.batch as usize, at.row as usize)).collect();
     let width = batches.first().map_or(0, |batch| batch.rows.records().num_columns());
     let column = |index: usize| {
@@ -188,29 +203,37 @@ fn gather(batches: &[Keyed], rows: &[RowRef]) -> Result<Vec<ArrayRef>> {
 }
 
 const PRESENCES: [Presence; 3] = [Presence::Carried, Presence::Given, Presence::Absent];
+const STANDINGS: [Standing; 4] = [Standing::Kept, Standing::Undecided, Standing::Filtered, Standing::Superseded];
 
 fn state_column(batches: &[Keyed], rows: &[RowRef]) -> ArrayRef {
-    let plain: Vec<bool> = batches.iter().map(|batch| batch.rows.is_plain()).collect();
-    if !plain.contains(&false) {
+    if batches.iter().all(|batch| batch.rows.is_plain()) {
         return unused(rows);
     }
     let state = |at: &RowRef| {
         let (batch, row) = (&batches[at.batch as usize].rows, at.row as usize);
         let cells = (0..batch.records().num_columns()).map(|column| batch.presence(row, column));
-        let faulty = batch.fault(row).is_some();
-        let unusual = !plain[at.batch as usize] && (faulty || cells.clone().any(|cell| cell != Presence::Given));
-        let code = |cell| PRESENCES.iter().take_while(|known| **known != cell).count() as u8;
-        unusual.then(|| std::iter::once(u8::from(faulty)).chain(cells.map(code)).collect::<Vec<u8>>())
+        let (faulty, deletes) = (batch.fault(row).is_some(), batch.operation(row) == Operation::Delete);
+        let marks = [faulty.into(), deletes.into(), code(&STANDINGS, batch.standing(row))];
+        let unusual = marks != [0; 3] || cells.clone().any(|cell| cell != Presence::Given);
+        unusual.then(|| marks.into_iter().chain(cells.map(|cell| code(&PRESENCES, cell))).collect::<Vec<u8>>())
     };
     Arc::new(rows.iter().map(state).collect::<BinaryArray>())
 }
 
+fn code<T: PartialEq>(all: &[T], value: T) -> u8 {
+    all.iter().take_while(|known| **known != value).count() as u8
+}
+
 fn restore_states(rows: &mut Batch, states: &BinaryArray) {
     for (row, state) in states.iter().enumerate() {
-        let Some([faulty, cells @ ..]) = state else { continue };
+        let Some([faulty, deletes, standing, cells @ ..]) = state else { continue };
         if *faulty != 0 {
             rows.reject(row, Fault::new("", "rejected before it was staged"));
         }
+        if *deletes != 0 {
+            rows.set_operation(row, Operation::Delete);
+        }
+        rows.set_standing(row, STANDINGS[usize::from(*standing)]);
         for (column, &code) in cells.iter().enumerate() {
             rows.set_presence(row, column, PRESENCES[usize::from(code)]);
         }

@@ -13,7 +13,7 @@ use rosterflow_core::{Error, Result, private_file};
 
 /// A handle on the file. Several threads may append at once.
 #[derive(Clone)]
-pub(super) struct SpillFile(Arc<Shared>);
+pub(crate) struct SpillFile(Arc<Shared>);
 
 struct Shared {
     file: File,
@@ -22,7 +22,7 @@ struct Shared {
 }
 
 /// The bytes of one append.
-pub(super) struct Extent {
+pub(crate) struct Extent {
     file: SpillFile,
     offset: u64,
     length: usize,

@@ -2,12 +2,15 @@
 //!
 //! The writes that are journalled together share one row, a page, since a row for each person would cost the
 //! database several times as much. Their outcomes follow in rows of their own, so a page is never rewritten.
+//! A page holds a list of entries or, for newcomers, their fields as columns.
 
+mod created;
 mod read;
 #[cfg(test)]
 mod tests;
 mod write;
 
+pub(crate) use created::Created;
 pub(crate) use read::{
     Recorded, alarms_since, last_run, of_person, of_run, people_in_run, position, written_elsewhere,
 };
@@ -59,6 +62,8 @@ pub(crate) enum Outcome {
         id: String,
         hash: String,
     },
+    /// The checksum of the image of a record that has the entry's ID.
+    Checksum(u64),
     /// The record's ID, and its fields, for a target with no images.
     Fields {
         id: String,

@@ -5,11 +5,11 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use rosterflow_core::Result;
 use rosterflow_core::database::Cell;
 
-use super::{Alarm, Entry, Heading, Outcome};
+use super::{Alarm, Created, Entry, Heading, Outcome};
 use crate::rules::guard::Alarms;
 use crate::store::Session;
 use crate::store::people::LaneId;
-use crate::store::session::{Row, json_cell};
+use crate::store::session::{Row, damaged, from_json, json_cell};
 
 /// Bounds the memory that counting a long stream's people takes.
 const PAGES_PER_READ: usize = 2000;
@@ -44,6 +44,15 @@ fn read_outcomes(row: &mut Row) -> Result<HashMap<usize, Outcome>> {
     Ok(saves.into_iter().flatten().flatten().rev().collect())
 }
 
+/// Reads a page's headings and entries, in either of their forms.
+fn read_entries(row: &mut Row) -> Result<Vec<Entry>> {
+    let (headings, entries) = (row.text(), row.text());
+    if entries.starts_with('[') {
+        return from_json(&entries);
+    }
+    from_json::<Created>(&entries)?.into_entries(from_json(&headings)?).ok_or_else(damaged)
+}
+
 /// The wanted entries on the pages that match, oldest first, less those that the target refused.
 fn entries(
     session: &mut Session,
@@ -51,12 +60,12 @@ fn entries(
     parameters: &[Cell],
     is_wanted: impl Fn(&Entry) -> bool,
 ) -> Result<Vec<Recorded>> {
-    let columns = format!("j.run, j.lane, j.address, j.at, j.entries, {}", outcomes_column(""));
+    let columns = format!("j.run, j.lane, j.address, j.at, j.headings, j.entries, {}", outcomes_column(""));
     let sql = format!("SELECT {columns} FROM rosterflow_journal j WHERE {condition} ORDER BY j.seq");
     let mut found = Vec::new();
     for mut row in session.query(&sql, parameters)? {
         let (run, lane, address, at) = (row.text(), row.text(), row.text(), row.integer());
-        let (entries, mut outcomes) = (row.json::<Vec<Entry>>()?, read_outcomes(&mut row)?);
+        let (entries, mut outcomes) = (read_entries(&mut row)?, read_outcomes(&mut row)?);
         for (line, entry) in entries.into_iter().enumerate().filter(|(_, entry)| is_wanted(entry)) {
             let outcome = outcomes.remove(&line);
             if !matches!(outcome, Some(Outcome::Refused)) {

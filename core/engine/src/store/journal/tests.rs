@@ -67,7 +67,7 @@ fn fill(session: &mut Session, random: &mut fastrand::Rng) -> Vec<Line> {
 
 fn session() -> Session {
     let mut session = Session::new(sqlite::in_memory().unwrap());
-    schema::prepare(&mut session).unwrap();
+    schema::prepare(&mut session, false).unwrap();
     session
 }
 

@@ -1,5 +1,7 @@
 //! The controller's data rules, applied to whole columns. A quick scan finds the few cells worth asking [`rules`] about.
 
+mod repeats;
+
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, ListArray, StringArray};
@@ -10,7 +12,6 @@ use rosterflow_core::stream::{Batch, Fault, Presence};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Result, Role};
 
-use super::repeats;
 use crate::encode::{CENTURY, is_filled};
 use crate::fields::{self, List, Slot};
 use crate::rules::{self, IdRange, LongNames, NAME_UNITS};
@@ -22,7 +23,7 @@ const ABSENT: &str = "the row leaves this field out, and `protege_file` cannot k
                       whole users with no controller to read; send whole rows, or use the `protege` sink";
 
 /// The rules as one sink's options set them.
-pub(super) struct Checks {
+pub(crate) struct Checks {
     pub id_range: IdRange,
     pub long_names: LongNames,
     pub max_text_length: usize,

@@ -1,6 +1,7 @@
 # An export from Active Directory, in which group membership decides the access level.
 #
 #   ldifde -f users.ldf -r "(objectClass=user)"
+version: 2
 name: ad-doors
 key: employeeID
 timezone: Europe/London

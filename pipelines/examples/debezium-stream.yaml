@@ -1,4 +1,5 @@
 # Debezium's change events from an HR database, to a controller within moments. `run` goes on until it is stopped.
+version: 2
 name: hq-doors
 key: employee_id
 timezone: Pacific/Auckland

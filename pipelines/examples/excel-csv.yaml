@@ -1,6 +1,7 @@
 # A list that Excel saved on a German Windows: Windows-1252, semicolons and a title above the header are all detected.
 #
 #   rosterflow inspect data/personal.csv
+version: 2
 name: werk-tueren
 key: Personalnr
 timezone: Europe/Berlin

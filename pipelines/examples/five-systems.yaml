@@ -2,6 +2,7 @@
 #
 # To try it, start `rosterflow simulate` for protege, softexpert, websydian and `genetec --https`, and set the
 # variables to what they print.
+version: 2
 name: company
 key: employee_id
 timezone: Europe/Dublin

@@ -1,4 +1,5 @@
 # One feed for a fleet of controllers. data/sites.csv has a row for each site, and `route` picks each person's.
+version: 2
 name: shops
 key: employee_id
 

@@ -2,6 +2,7 @@
 #
 #   rosterflow simulate protege --listen 127.0.0.1:8080 &
 #   WX_ENDPOINT=http://127.0.0.1:8080 WX_USERNAME=admin WX_PASSWORD=admin rosterflow run nightly-parquet.yaml
+version: 2
 name: hq-doors
 key: employee_id
 timezone: Pacific/Auckland

@@ -8,7 +8,7 @@ use tracing::level_filters::LevelFilter;
 const AFTER_HELP: &str = "\
 New here? `rosterflow demo` shows it all in a few seconds; `rosterflow init FEED` starts your own pipeline.
 
-Exit codes: 0 done; 1 failed; 2 wrong usage or config; 3 done, but rows were rejected; 4 stopped by the guard.";
+Exit codes: 0 done; 1 failed; 2 wrong usage or config; 3 done, but something needs a look; 4 stopped by the guard.";
 
 /// Keeps the people in door controllers and business systems equal to an HR feed
 #[derive(Parser)]
@@ -64,6 +64,8 @@ pub enum Command {
     Plan(PlanArgs),
     /// Make the targets equal to the feed
     Run(RunArgs),
+    /// Review everyone's access at every target against the feed; changes nothing
+    Audit(AuditArgs),
     /// List past runs
     History(HistoryArgs),
     /// Follow one person from the source row to every target; changes nothing
@@ -190,6 +192,35 @@ pub struct ReportArgs {
     /// List every change, however many there are
     #[arg(long)]
     pub all: bool,
+    /// Exit with code 3 if there is a warning
+    #[arg(long)]
+    pub strict: bool,
+}
+
+/// The people whom a plan or a run treats specially.
+#[derive(Args)]
+pub struct PeopleArgs {
+    /// Apply only this person, past the guard. A stream commits nothing. May be repeated
+    #[arg(long, value_name = "KEY")]
+    pub only: Vec<String>,
+    /// End this person's suspensions, so that the feed turns them and their cards on again. May be repeated
+    #[arg(long, value_name = "KEY")]
+    pub lift: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct AuditArgs {
+    #[command(flatten)]
+    pub file: PipelineArgs,
+    /// Also write the review as one self-contained page
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// Also write everyone at each target, owned or not, with their status, cards and levels
+    #[arg(long, value_name = "FILE")]
+    pub csv: Option<PathBuf>,
+    /// List every finding, however many there are
+    #[arg(long)]
+    pub all: bool,
 }
 
 #[derive(Args)]
@@ -198,6 +229,8 @@ pub struct PlanArgs {
     pub file: PipelineArgs,
     #[command(flatten)]
     pub report: ReportArgs,
+    #[command(flatten)]
+    pub people: PeopleArgs,
     /// Plan as if the guard allowed any change
     #[arg(long)]
     pub allow_mass_change: bool,
@@ -215,7 +248,9 @@ pub struct RunArgs {
     pub file: PipelineArgs,
     #[command(flatten)]
     pub report: ReportArgs,
-    /// Go on even if more people would lose access than the guard allows
+    #[command(flatten)]
+    pub people: PeopleArgs,
+    /// Go on where the guard would stop, and create the people who only look like someone else
     #[arg(long)]
     pub allow_mass_change: bool,
     /// Apply exactly the plan that `plan --out` saved; refuse if feed, pipeline or target has changed since

@@ -59,7 +59,9 @@ impl<S: Subscriber> Layer<S> for Lines {
             let _ = write!(line, "{:.3} ", jiff::Timestamp::now());
         }
         let message = values.0.remove("message").unwrap_or_default();
-        let _ = write!(line, "{} {}", crate::render::label(level), printable(message.as_str().unwrap_or_default()));
+        let code = values.0.remove("code");
+        let label = crate::render::label(level, code.as_ref().and_then(|code| code.as_str()));
+        let _ = write!(line, "{label} {}", printable(message.as_str().unwrap_or_default()));
         for (name, value) in values.0 {
             let _ = write!(line, " {name}={}", printable(&value.to_string()));
         }

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use rosterflow_core::plugin::Meter;
 use rosterflow_core::{Error, Result};
 use rosterflow_engine::Observer;
-use rosterflow_engine::report::RowCounts;
+use rosterflow_engine::report::{RowCounts, Warning, WarningCode};
 
 const BUCKETS: [f64; 14] = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0, 300.0, 3600.0];
 
@@ -25,6 +25,7 @@ struct Figures {
     lag: u64,
     connected: bool,
     sinks: BTreeMap<String, SinkFigures>,
+    warnings: BTreeMap<WarningCode, u64>,
 }
 
 #[derive(Default)]
@@ -116,7 +117,10 @@ impl Figures {
             let escaped = |name: &str| name.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
             self.sinks.iter().flat_map(|(name, sink)| samples(sink, &format!("sink=\"{}\"", escaped(name)))).collect()
         };
+        let raised =
+            |code: &WarningCode| format!("{{code=\"{}\"}} {}", code.name(), self.warnings.get(code).unwrap_or(&0));
         let families = [
+            ("warnings_total", "counter", "Warnings by their code.", WarningCode::ALL.iter().map(raised).collect()),
             ("rows_read_total", "counter", "Rows read from the source.", one(self.read)),
             ("rows_total", "counter", "Rows by their outcome at each sink.", each(outcomes)),
             ("source_lag_messages", "gauge", "Messages behind those that were acknowledged.", one(self.lag)),
@@ -194,6 +198,10 @@ impl Observer for Metrics {
 
     fn guard(&self, sink: &str, tripped: bool) {
         self.sink(sink, |figures| figures.guarded = tripped);
+    }
+
+    fn warning(&self, warning: &Warning) {
+        *self.0.lock().warnings.entry(warning.code).or_default() += 1;
     }
 
     fn reachable(&self, sink: &str, reachable: bool) {

@@ -7,3 +7,4 @@ mod fixture;
 mod formats;
 mod registry;
 mod sink;
+mod site;

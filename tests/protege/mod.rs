@@ -20,4 +20,6 @@ mod pins;
 mod records;
 mod rejects;
 mod secrets;
+mod site;
 mod tables;
+mod year;

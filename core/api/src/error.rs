@@ -30,6 +30,7 @@ pub struct Error {
     /// One for each of `problems`. Plugins build a `Problem` from its fields, so it cannot gain one.
     problem_kinds: Box<[ProblemKind]>,
     is_interruption: bool,
+    is_refused_login: bool,
 }
 
 impl Error {
@@ -42,6 +43,7 @@ impl Error {
             problems: Vec::new(),
             problem_kinds: Box::default(),
             is_interruption: false,
+            is_refused_login: false,
         }
     }
 
@@ -64,6 +66,16 @@ impl Error {
     /// The end of work that was told to stop. Its kind is [`ErrorKind::Stop`].
     pub fn interruption(message: impl Into<String>) -> Self {
         Self { is_interruption: true, ..Self::stop(message) }
+    }
+
+    /// The target has refused the credentials, and each further try may count towards a lock-out. Its kind is
+    /// [`ErrorKind::Stop`].
+    pub fn refused_login(message: impl Into<String>) -> Self {
+        Self { is_refused_login: true, ..Self::stop(message) }
+    }
+
+    pub fn is_refused_login(&self) -> bool {
+        self.is_refused_login
     }
 
     /// Mistakes in the pipeline file, in the order given.

@@ -54,11 +54,13 @@ pub enum Role {
     Expiry,
     /// Clearing it takes access away.
     Pin,
-    /// A list whose items give access. Losing all the earlier ones is losing access.
+    /// A list whose items give access, or a flag that gives a privilege. Losing all of a list's earlier items is
+    /// losing access.
     Grants,
     /// The main value of a list entry. It identifies the entry, which is left out when this is null.
     Main,
-    /// Identifies a list entry together with its main value.
+    /// On a part, it identifies the list entry together with its main value. On a person's own field, it qualifies
+    /// their access, as a password or a clearance does: any change to it is a change of access.
     Qualifier,
 }
 
@@ -85,6 +87,10 @@ impl Field {
     pub const fn unique(mut self) -> Self {
         self.unique = true;
         self
+    }
+
+    pub const fn is_list(&self) -> bool {
+        matches!(self.kind, FieldType::List(_) | FieldType::Entries(_))
     }
 
     /// The parts of this field's entries; empty for every other type.

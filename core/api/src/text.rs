@@ -28,6 +28,32 @@ pub fn count(number: u64, one: &str, many: &str) -> String {
     format!("{number} {}", if number == 1 { one } else { many })
 }
 
+/// Appends one cell of a CSV file, in a form that no spreadsheet runs as a formula.
+pub fn push_csv_cell(text: &str, delimiter: u8, out: &mut Vec<u8>) {
+    let is_special = |byte: u8| byte == delimiter || matches!(byte, b'"' | b'\n' | b'\r' | b',' | b';' | b'\t');
+    let is_quoted = text.bytes().any(is_special) || text.trim().len() < text.len();
+    out.extend(is_quoted.then_some(b'"'));
+    out.extend(is_formula(text).then_some(b'\''));
+    if is_quoted {
+        out.extend_from_slice(text.replace('"', "\"\"").as_bytes());
+        out.push(b'"');
+    } else {
+        out.extend_from_slice(text.as_bytes());
+    }
+}
+
+/// Whether a spreadsheet would run the cell. A negative number is only a number.
+fn is_formula(text: &str) -> bool {
+    let is_negative_number = || {
+        text.strip_prefix('-').is_some_and(|rest| {
+            rest.parse::<f64>().is_ok_and(f64::is_finite) && rest.starts_with(|c: char| c.is_ascii_digit())
+        })
+    };
+    let start = text.trim_start_matches(|c: char| c.is_whitespace() || c.is_control() || c == '\u{feff}');
+    text.starts_with(['\t', '\r'])
+        || (start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) && !is_negative_number())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

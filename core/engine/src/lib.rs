@@ -6,6 +6,7 @@
 
 mod commands;
 mod dataflow;
+mod job;
 mod options;
 mod output;
 mod pipeline;
@@ -15,15 +16,18 @@ pub mod report;
 mod rules;
 mod run;
 mod store;
+mod warning;
 
 pub use commands::{
-    Checked, Evaluation, Explanation, MappedRow, PastChange, Preview, Probe, RowTrace, TargetTrace, check, evaluate,
-    explain, history, plan, plan_undo, preview, run, undo,
+    Audit, AuditFinding, AuditKind, AuditedRecord, Checked, Evaluation, Explanation, MappedRow, PastChange, Preview,
+    Probe, RowTrace, TargetTrace, check, evaluate, explain, history, plan, plan_undo, preview, run, undo,
 };
 pub use dataflow::mapping;
+pub use job::{Job, Overrides, Safeguards, SinkSafeguards, Suspensions};
 pub use options::{Observer, RunOptions};
 pub use output::staging;
 pub use pipeline::{GuardLimits, Pipeline, RetryPolicy, Settings, SinkSpec, Site, SourceSpec, UnreadableKeys};
 pub use rules::row::RowOutcome;
+pub use rules::version::FileVersion;
 pub use store::Store;
 pub use store::runs::{RunKind, RunRecord};

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rosterflow_core::plugin::Meter;
 use tokio_util::sync::CancellationToken;
 
-use crate::report::{Fingerprint, RowCounts};
+use crate::report::{Fingerprint, RowCounts, Warning};
 
 /// What the command line adds to a pipeline file.
 #[derive(Clone, Default)]
@@ -49,6 +49,8 @@ pub trait Observer: Send + Sync {
     fn delivered(&self, _sink: &str, _delay: Duration) {}
 
     fn guard(&self, _sink: &str, _tripped: bool) {}
+
+    fn warning(&self, _warning: &Warning) {}
 
     /// Whether the last try to reach a sink worked.
     fn reachable(&self, _sink: &str, _reachable: bool) {}

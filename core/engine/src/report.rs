@@ -8,6 +8,8 @@ use rosterflow_core::plugin::Finding;
 use rosterflow_core::stream::Reject;
 use serde::{Serialize, Serializer};
 
+pub use crate::warning::{Warning, WarningCode};
+
 /// The outcome of `run`, `plan` or `undo`.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -34,6 +36,8 @@ pub struct Report {
     pub error: Option<String>,
     pub sinks: BTreeMap<String, SinkReport>,
     pub findings: Vec<Finding>,
+    /// Every warning of the run, those among the findings included.
+    pub warnings: Vec<Warning>,
     /// The first rejects. A run writes all of them to `rejects_file`.
     pub rejects: Vec<Reject>,
     pub rejects_file: Option<PathBuf>,
@@ -56,7 +60,7 @@ impl Report {
 pub enum Status {
     #[default]
     Done,
-    /// Done, but rows were rejected or the snapshot was incomplete.
+    /// Done, but rows were rejected, the snapshot was incomplete, or something else needs a look.
     Rejects,
     Failed,
     Guarded,
@@ -138,6 +142,29 @@ impl std::ops::AddAssign for RowCounts {
     }
 }
 
+/// The people whose access differs from the feed for a reason that is known. `audit` names them.
+#[derive(Clone, Copy, Debug, Default, Eq, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Differences {
+    /// They, or a card of theirs, stay off.
+    pub suspended: u64,
+    /// They hold entries that `keep_added` keeps.
+    pub added_by_hand: u64,
+    /// A record that no pipeline owns may be theirs too.
+    pub namesakes: u64,
+    /// They have left, and `leavers: keep` leaves them on.
+    pub leavers_kept: u64,
+}
+
+impl std::ops::AddAssign for Differences {
+    fn add_assign(&mut self, other: Self) {
+        self.suspended += other.suspended;
+        self.added_by_hand += other.added_by_hand;
+        self.namesakes += other.namesakes;
+        self.leavers_kept += other.leavers_kept;
+    }
+}
+
 /// The outcome at one sink, or at one site of a fleet.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
@@ -154,6 +181,10 @@ pub struct SinkReport {
     pub active: u64,
     pub losing_access: u64,
     pub enabled_again: u64,
+    #[serde(flatten)]
+    pub differences: Differences,
+    /// The records that the pipeline does not own, less the built-in ones. `None` if they cannot be listed.
+    pub unowned: Option<u64>,
     /// The keys of people who are missing from the feed, but were not treated as leavers.
     pub withheld: Vec<String>,
     /// Why they were not, and the setting that lets them through.
@@ -165,6 +196,9 @@ pub struct SinkReport {
     pub findings: Vec<Finding>,
     /// Who changes and how, those who lose access first. A plan always lists them; a run does on request.
     pub changes: Vec<PersonChange>,
+    /// In a run that does not list its changes, the first people who lost access or were enabled again.
+    #[serde(skip)]
+    pub highlights: Vec<PersonChange>,
     /// A fleet's sites. The sink's own counts are their sums, and its changes are listed with the sites.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub sites: BTreeMap<String, SinkReport>,
@@ -187,6 +221,8 @@ impl SinkReport {
         self.losing_access += site.losing_access;
         self.enabled_again += site.enabled_again;
         self.queued += site.queued;
+        self.differences += site.differences;
+        self.unowned = site.unowned.map(|unowned| unowned + self.unowned.unwrap_or(0)).or(self.unowned);
         if site.status > self.status {
             self.status = site.status;
             self.error = site.error.as_ref().map(|error| format!("site {name}: {error}"));

@@ -1,5 +1,6 @@
 # Python programs as source, transforms and sink. The second transform needs pyarrow.
 # One row is rejected on purpose, so `rosterflow run pipeline.yaml` ends with exit code 3.
+version: 2
 name: holders
 key: employee_id
 source:

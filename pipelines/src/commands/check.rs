@@ -13,9 +13,9 @@ use crate::config::Needs;
 
 pub async fn check(app: &App, args: &CheckArgs) -> Result<Status> {
     let file = app.open(&args.file.pipeline)?;
-    let pipeline = app.build(&file, Needs::Everything).await?;
+    let job = app.build(&file, Needs::Everything).await?;
     let store = state::open(&file.state())?;
-    let checked = rosterflow_engine::check(pipeline, Some(&store).filter(|_| !args.offline)).await?;
+    let checked = job.check(Some(&store).filter(|_| !args.offline)).await?;
     let failures = || checked.probes.iter().filter_map(|probe| Some((&probe.name, probe.error.as_ref()?)));
     let status = if failures().next().is_some() { Status::Failed } else { Status::Done };
     let columns: Option<Vec<&String>> =

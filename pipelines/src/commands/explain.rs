@@ -17,15 +17,16 @@ type Cells = Map<String, Value>;
 
 pub async fn explain(app: &App, args: &ExplainArgs) -> Result<Status> {
     let file = app.open(&args.pipeline)?;
-    let pipeline = app.build(&file, Needs::Targets).await?;
-    let zone = pipeline.settings.zone.clone();
-    let found = rosterflow_engine::explain(pipeline, &state::open(&file.state())?, &args.key).await?;
+    let job = app.build(&file, Needs::Targets).await?;
+    let zone = job.pipeline.settings.zone.clone();
+    let found = job.explain(&state::open(&file.state())?, &args.key).await?;
     if args.json {
         app.ui.print_json(&found)?
     } else {
         app.ui.print(&text(&found, &zone))?
     }
     found.findings.iter().for_each(|finding| app.ui.finding(finding));
+    found.warnings.iter().for_each(|warning| app.ui.warning(warning));
     let failures = || found.targets.iter().filter_map(|target| Some((&target.sink, target.error.as_ref()?)));
     failures().for_each(|(sink, error)| app.ui.error(&format!("{sink}: {error}")));
     if found.rows.is_empty() && found.history.is_empty() && found.targets.iter().all(|target| target.id.is_none()) {
@@ -88,6 +89,9 @@ fn target(target: &TargetTrace) -> String {
         (None, None) => "no record".into(),
     };
     let mut body = target.stored.as_ref().map(listed).unwrap_or_default();
+    body.extend(
+        target.suspensions.iter().map(|what| format!("  {} {}\n", style("Suspended:").yellow(), printable(what))),
+    );
     match &target.changes[..] {
         _ if target.error.is_some() => {}
         [] => body += &format!("  {}\n", style("The next run would change nothing.").dim()),

@@ -46,7 +46,7 @@ pub async fn inspect(app: &App, args: &InspectArgs) -> Result<Status> {
 
 pub async fn preview(app: &App, args: &PreviewArgs) -> Result<Status> {
     let file = app.open(&args.pipeline)?;
-    let mut preview = rosterflow_engine::preview(app.build(&file, Needs::Source).await?).await?;
+    let mut preview = rosterflow_engine::preview(app.build(&file, Needs::Source).await?.pipeline).await?;
     let secret = preview.secret_columns.iter().map(|name| normalize(name)).collect();
     let mut printer = Printer::new(&app.ui, &args.rows, &preview.schema, secret);
     while printer.wants_more()

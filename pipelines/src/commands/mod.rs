@@ -1,5 +1,6 @@
 //! The commands, and what they share: the runtime, the pipeline file and the way a failure is reported.
 
+mod audit;
 mod check;
 mod demo;
 mod explain;
@@ -21,7 +22,7 @@ use std::sync::Arc;
 use clap::CommandFactory;
 use rosterflow_core::plugin::Registry;
 use rosterflow_core::{Error, Result};
-use rosterflow_engine::Pipeline;
+use rosterflow_engine::Job;
 use rosterflow_engine::report::Status;
 use serde_json::{Value, json};
 
@@ -78,6 +79,7 @@ fn wants_json(command: &Command) -> bool {
         Command::Test(args) => args.json,
         Command::Plan(args) => args.file.json,
         Command::Run(args) => args.file.json,
+        Command::Audit(args) => args.file.json,
         Command::History(args) => args.file.json,
         Command::Explain(args) => args.json,
         Command::Undo(args) => args.file.json,
@@ -100,7 +102,7 @@ fn failure_json(error: &Error, listing: Option<&Listing>) -> Value {
     });
     json!({
         "run": null, "status": Status::Failed, "error": error.message(), "problems": problems.collect::<Vec<_>>(),
-        "read": 0, "rejected": 0, "sinks": {},
+        "read": 0, "rejected": 0, "sinks": {}, "warnings": [],
     })
 }
 
@@ -116,6 +118,7 @@ impl App {
             Command::Test(args) => test::test(self, args).await,
             Command::Plan(args) => run::plan(self, args).await,
             Command::Run(args) => run::run(self, args).await,
+            Command::Audit(args) => audit::audit(self, args).await,
             Command::History(args) => history::history(self, args).await,
             Command::Explain(args) => explain::explain(self, args).await,
             Command::Undo(args) => return undo::undo(self, args).await,
@@ -145,10 +148,10 @@ impl App {
     }
 
     /// Builds a file's pipeline. If the file has mistakes, its expressions are checked too, so that all show at once.
-    async fn build(&self, file: &PipelineFile, needs: Needs) -> Result<Pipeline> {
+    async fn build(&self, file: &PipelineFile, needs: Needs) -> Result<Job> {
         let mut assembly = file.assemble(&self.registry, needs).await;
-        if let Some(pipeline) = assembly.pipeline.take_if(|_| !assembly.mistakes.is_empty()) {
-            let found = rosterflow_engine::check(pipeline, None).await.err();
+        if let Some(job) = assembly.job.take_if(|_| !assembly.mistakes.is_empty()) {
+            let found = job.check(None).await.err();
             let placed = found.iter().flat_map(Error::problems).filter(|problem| problem.position.is_some());
             placed.for_each(|problem| assembly.mistakes.add(problem.position, &problem.message));
         }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rosterflow_core::{Error, Result};
-use rosterflow_engine::report::{Report, RowCounts, Status};
-use rosterflow_engine::{Observer, Pipeline, RunOptions};
+use rosterflow_engine::report::{Report, RowCounts, Status, Warning};
+use rosterflow_engine::{Job, Observer, Pipeline, RunOptions};
 
 use super::{App, state};
-use crate::args::{PlanArgs, ReportArgs, RunArgs};
+use crate::args::{PeopleArgs, PlanArgs, ReportArgs, RunArgs};
 use crate::config::{Needs, PipelineFile};
 use crate::metrics::Metrics;
 use crate::render::html::Page;
@@ -18,18 +18,20 @@ use crate::{plan_file, signals};
 
 pub async fn plan(app: &App, args: &PlanArgs) -> Result<Status> {
     let file = app.open(&args.file.pipeline)?;
-    let pipeline = app.build(&file, Needs::Everything).await?;
+    let job = with_overrides(app.build(&file, Needs::Everything).await?, &args.report, &args.people);
+    let pipeline = &job.pipeline;
+    file.check_flags(args.report.html.iter().chain(&args.out))?;
     if args.out.is_some() {
-        refuse_stream(&pipeline)?;
+        refuse_stream(pipeline)?;
     }
     let reporter = Reporter::new(app, &args.report, args.file.json)?;
-    let watchers = Watchers::new(app, &pipeline);
+    let watchers = Watchers::new(app, pipeline);
     let options = RunOptions {
         fingerprint: args.out.is_some(),
         allow_mass_change: args.allow_mass_change,
         ..watchers.options(app, &args.report)?
     };
-    let report = watchers.finish(rosterflow_engine::plan(pipeline, &state::open(&file.state())?, options).await)?;
+    let report = watchers.finish(job.plan(&state::open(&file.state())?, options).await)?;
     if let Some(path) = args.out.as_ref().filter(|_| report.status != Status::Failed) {
         plan_file::save(path, &file, &report)?;
         let (pipeline, path) = (args.file.pipeline.display(), path.display());
@@ -40,24 +42,33 @@ pub async fn plan(app: &App, args: &PlanArgs) -> Result<Status> {
 
 pub async fn run(app: &App, args: &RunArgs) -> Result<Status> {
     let file = app.open(&args.file.pipeline)?;
-    let pipeline = app.build(&file, Needs::Everything).await?;
+    let job = with_overrides(app.build(&file, Needs::Everything).await?, &args.report, &args.people);
+    let pipeline = &job.pipeline;
+    file.check_flags(&args.report.html)?;
     let reviewed = args
         .plan
         .as_ref()
-        .map(|path| refuse_stream(&pipeline).and_then(|()| plan_file::load(path, &file)))
+        .map(|path| refuse_stream(pipeline).and_then(|()| plan_file::load(path, &file)))
         .transpose()?;
     let reporter = Reporter { aside: file.writes_to_stdout(), ..Reporter::new(app, &args.report, args.file.json)? };
-    let watchers = Watchers::new(app, &pipeline).with_metrics(app, &file, &pipeline).await?;
+    let watchers = Watchers::new(app, pipeline).with_metrics(app, &file, pipeline).await?;
     let options = RunOptions {
         reviewed,
         until_idle: args.until_idle,
         allow_mass_change: args.allow_mass_change,
         ..watchers.options(app, &args.report)?
     };
-    if pipeline.source.source.is_endless() && !args.until_idle {
+    if pipeline.source.source.is_endless() && !args.until_idle && args.people.only.is_empty() {
         app.ui.note(&format!("{} follows its stream until it is stopped with Ctrl-C or SIGTERM", file.name()));
     }
-    reporter.show(&watchers.finish(rosterflow_engine::run(pipeline, &state::open(&file.state())?, options).await)?)
+    reporter.show(&watchers.finish(job.run(&state::open(&file.state())?, options).await)?)
+}
+
+fn with_overrides(mut job: Job, report: &ReportArgs, people: &PeopleArgs) -> Job {
+    let keys = |keys: &[String]| keys.iter().map(|key| key.trim().to_owned()).collect();
+    (job.overrides.only, job.overrides.lift) = (keys(&people.only), keys(&people.lift));
+    job.overrides.strict = report.strict;
+    job
 }
 
 fn refuse_stream(pipeline: &Pipeline) -> Result<()> {
@@ -87,7 +98,7 @@ impl<'a> Reporter<'a> {
     /// A page that cannot be written fails the command, but does not hide what the run did.
     pub fn show(self, report: &Report) -> Result<Status> {
         let ui = &self.app.ui;
-        let page = self.page.map(|page| page.write(report));
+        let page = self.page.map(|page| page.write_report(report));
         let text = || report::text(report, Lengths::new(self.args.all));
         match (self.json, self.aside) {
             (true, _) => ui.print_json(report)?,
@@ -188,6 +199,10 @@ impl Observer for Watchers {
 
     fn guard(&self, sink: &str, tripped: bool) {
         self.each(|watcher| watcher.guard(sink, tripped));
+    }
+
+    fn warning(&self, warning: &Warning) {
+        self.each(|watcher| watcher.warning(warning));
     }
 
     fn reachable(&self, sink: &str, reachable: bool) {

@@ -13,13 +13,14 @@ use crate::render::report::{self, Lengths};
 /// Returns the exit code.
 pub async fn undo(app: &App, args: &UndoArgs) -> Result<u8> {
     let file = app.open(&args.file.pipeline)?;
-    let pipeline = app.build(&file, Needs::Targets).await?;
+    let mut job = app.build(&file, Needs::Targets).await?;
+    job.overrides.strict = args.report.strict;
+    file.check_flags(&args.report.html)?;
     let store = state::open(&file.state())?;
     let reporter = Reporter::new(app, &args.report, args.file.json)?;
-    let watchers = Watchers::new(app, &pipeline);
+    let watchers = Watchers::new(app, &job.pipeline);
     let options = watchers.options(app, &args.report)?;
-    let plan =
-        watchers.finish(rosterflow_engine::plan_undo(pipeline, &store, args.run.as_deref(), options.clone()).await)?;
+    let plan = watchers.finish(job.plan_undo(&store, args.run.as_deref(), options.clone()).await)?;
     if plan.sinks.values().all(|sink| sink.counts.changed() == 0) {
         return reporter.show(&plan).map(Status::exit_code);
     }
@@ -49,6 +50,8 @@ pub async fn undo(app: &App, args: &UndoArgs) -> Result<u8> {
     // By its name, so that a run which ended meanwhile is not taken back in its place.
     let run = plan.undoes.as_deref();
     let options = RunOptions { list_changes: args.file.json || args.report.html.is_some(), ..options };
-    let outcome = rosterflow_engine::undo(app.build(&file, Needs::Targets).await?, &store, run, options).await;
+    let mut job = app.build(&file, Needs::Targets).await?;
+    job.overrides.strict = args.report.strict;
+    let outcome = job.undo(&store, run, options).await;
     reporter.show(&watchers.finish(outcome)?).map(Status::exit_code)
 }

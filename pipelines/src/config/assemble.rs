@@ -5,9 +5,9 @@ use std::sync::Arc;
 use rosterflow_core::config::{Located, Node, Problems};
 use rosterflow_core::plugin::{Context, Feed, Registry, Transform};
 use rosterflow_core::{Error, Result};
-use rosterflow_engine::{Pipeline, Settings, SourceSpec};
+use rosterflow_engine::{FileVersion, GuardLimits, Job, Pipeline, Safeguards, Settings, SourceSpec};
 
-use super::keys::SourceKeys;
+use super::keys::{Guard, SourceKeys};
 use super::sinks::{Configured, Sinks};
 use super::{PipelineFile, repair};
 
@@ -26,16 +26,16 @@ pub enum Needs {
 /// As much of a pipeline as could be built, and what is wrong with its file.
 pub struct Assembly {
     /// While there are mistakes, this serves only to look for more.
-    pub pipeline: Option<Pipeline>,
+    pub job: Option<Job>,
     pub mistakes: Problems,
     pub sinks: Vec<Configured>,
 }
 
 impl Assembly {
     /// The pipeline, if the file has no mistakes.
-    pub fn finish(self) -> Result<Pipeline> {
+    pub fn finish(self) -> Result<Job> {
         repair::without_echoes(self.mistakes)?;
-        self.pipeline.ok_or_else(|| Error::config("the pipeline could not be built"))
+        self.job.ok_or_else(|| Error::config("the pipeline could not be built"))
     }
 }
 
@@ -52,8 +52,9 @@ impl PipelineFile {
         let transforms: Vec<_> =
             self.keys.transforms.iter().map(|node| build_transform(node, &context, &mut mistakes)).collect();
         let (leavers, connects) = (self.keys.leavers.unwrap_or_default(), needs != Needs::Expressions);
+        let (configured, safeguards) = Default::default();
         let mut builder =
-            Sinks { context: &context, feed: settings.feed, endless, leavers, connects, configured: Vec::new() };
+            Sinks { context: &context, feed: settings.feed, endless, leavers, connects, configured, safeguards };
         let mut sinks = match self.keys.sinks.as_ref().filter(|_| needs != Needs::Source) {
             Some(node) => builder.build(node, &mut mistakes).await,
             None => Vec::new(),
@@ -63,6 +64,10 @@ impl PipelineFile {
             sinks.clear();
         }
         let transforms = transforms.into_iter().map_while(|transform| transform).collect();
+
+        let mut safeguards = self.safeguards(&mut mistakes);
+        safeguards.sinks = builder.safeguards;
+        self.check_outputs(&mut mistakes);
 
         let is_clean = mistakes.is_empty();
         let matters = |key: &str| match key {
@@ -76,7 +81,12 @@ impl PipelineFile {
         let dialect = mistakes.keep(registry.dialect());
         let pipeline =
             source.zip(dialect).map(|(source, dialect)| Pipeline { settings, source, transforms, sinks, dialect });
-        Assembly { pipeline, mistakes, sinks: builder.configured }
+        let job = pipeline.map(|pipeline| {
+            let mut job = Job::new(pipeline);
+            job.safeguards = safeguards;
+            job
+        });
+        Assembly { job, mistakes, sinks: builder.configured }
     }
 
     pub fn context(&self, registry: &Arc<Registry>) -> Context {
@@ -92,16 +102,19 @@ impl PipelineFile {
     fn settings(&self, mistakes: &mut Problems) -> Settings {
         let keys = &self.keys;
         let defaults = Settings::new(self.name(), keys.key.clone().unwrap_or_else(|| "".into()));
-        if keys.guard.is_some_and(|guard| !(0.0..=100.0).contains(&guard.max_percent)) {
-            let position = self.root.get("guard").and_then(|guard| guard.get("max_percent")?.position);
-            mistakes.add(position, "expected a share from 0 to 100");
+        let Guard { max_percent, max_changed_percent, min_people, window } = keys.guard.unwrap_or_default();
+        for (key, share) in [("max_percent", max_percent), ("max_changed_percent", max_changed_percent)] {
+            if !(0.0..=100.0).contains(&share) {
+                let position = self.root.get("guard").and_then(|guard| guard.get(key)?.position);
+                mistakes.add(position, "expected a share from 0 to 100");
+            }
         }
         if let Some(refresh) = keys.refresh.as_ref().filter(|refresh| refresh.value.0.is_zero()) {
             mistakes.add(refresh.position, "expected a time longer than zero");
         }
         Settings {
             zone: keys.timezone.clone().map_or(defaults.zone.clone(), |zone| zone.0),
-            guard: keys.guard.unwrap_or(defaults.guard),
+            guard: GuardLimits { max_percent, min_people, window },
             retry: keys.retry.unwrap_or(defaults.retry),
             unreadable_keys: keys.unreadable_keys.unwrap_or(defaults.unreadable_keys),
             work_folder: self.work_folder(),
@@ -111,6 +124,22 @@ impl PipelineFile {
             refresh: keys.refresh.as_ref().map_or(defaults.refresh, |time| time.value.0),
             ..defaults
         }
+    }
+
+    fn safeguards(&self, mistakes: &mut Problems) -> Safeguards {
+        let (keys, mut safeguards) = (&self.keys, Safeguards::default());
+        match &keys.version {
+            None | Some(Located { value: 1, .. }) => {}
+            Some(Located { value: 2, .. }) => safeguards.version = FileVersion::Two,
+            Some(other) => {
+                mistakes.add(other.position, "this rosterflow knows the versions 1 and 2; write `version: 2`")
+            }
+        }
+        safeguards.max_changed_percent = keys.guard.unwrap_or_default().max_changed_percent;
+        safeguards.previous_names =
+            keys.previous_names.iter().flat_map(|names| &names.0).map(|name| name.0.clone()).collect();
+        safeguards.previous_key.clone_from(&keys.previous_key);
+        safeguards
     }
 
     fn feed(&self, endless: bool, mistakes: &mut Problems) -> Feed {

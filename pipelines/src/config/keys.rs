@@ -6,24 +6,30 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use jiff::tz::TimeZone;
-use rosterflow_core::config::{ByteSize, Interval, Located, Node, Secret, Sql};
+use rosterflow_core::config::{ByteSize, Interval, Located, Node, OneOrMany, Secret, Sql};
 use rosterflow_core::convert::Columns;
 use rosterflow_core::names::nearest;
 use rosterflow_core::plugin::{Feed, Leavers};
-use rosterflow_engine::{GuardLimits, RetryPolicy, UnreadableKeys};
+use rosterflow_engine::{GuardLimits, RetryPolicy, Safeguards, Suspensions, UnreadableKeys};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::Error as _;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// A rosterflow pipeline.
 // Every key is optional here, so that the others are still read when one is missing or wrong.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Keys {
+    /// `2` keeps suspensions, and stops or rejects where a file with no `version` only warns.
+    pub version: Option<Located<u32>>,
     /// Marks the records that this pipeline owns, so keep it once the pipeline has run.
     pub name: Option<Name>,
     /// The column that identifies a person.
     pub key: Option<Located<String>>,
+    /// Names that the pipeline has had. Their records and state are carried over.
+    pub previous_names: Option<OneOrMany<Name>>,
+    /// An SQL expression that gives the key which a row's person had before. Their record and state are carried over.
+    pub previous_key: Option<Sql>,
     /// The site's time zone, such as `Pacific/Auckland`.
     #[schemars(extend("default" = "UTC"))]
     pub timezone: Option<Zone>,
@@ -32,8 +38,8 @@ pub struct Keys {
     /// What happens to a person who has left.
     #[schemars(extend("default" = "disable"))]
     pub leavers: Option<Leavers>,
-    /// When a run is stopped because too many people would lose access.
-    pub guard: Option<GuardLimits>,
+    /// When a run is stopped because the access of too many people would change.
+    pub guard: Option<Guard>,
     /// Where history is kept: the path of a SQLite file, or a `postgres://` URL.
     #[schemars(extend("default" = ".rosterflow/state.db"))]
     pub state: Option<State>,
@@ -67,6 +73,27 @@ pub struct Keys {
     #[serde(default)]
     #[schemars(!default)]
     pub tests: Vec<Case>,
+}
+
+/// When the guard stops a run.
+#[derive(Clone, Copy, Deserialize, JsonSchema, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Guard {
+    /// The share of a sink's owned, active people who may lose access, or be enabled again, in one run.
+    pub max_percent: f64,
+    /// The share of them whose access may change in any way: cards, levels, secrets, dates or privileges.
+    pub max_changed_percent: f64,
+    /// This many people may always change, whatever their share.
+    pub min_people: u64,
+    /// The time over which a stream adds them up.
+    pub window: Interval,
+}
+
+impl Default for Guard {
+    fn default() -> Self {
+        let GuardLimits { max_percent, min_people, window } = GuardLimits::default();
+        Self { max_percent, max_changed_percent: Safeguards::default().max_changed_percent, min_people, window }
+    }
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -108,6 +135,11 @@ pub struct SinkKeys {
     pub filter: Option<Sql>,
     /// What happens to a person who has left, if it differs from the pipeline's setting.
     pub leavers: Option<Leavers>,
+    /// What happens to a person or a card that an operator has turned off. By default `keep` with `version: 2`, and
+    /// otherwise `overwrite`.
+    pub suspensions: Option<Suspensions>,
+    /// The list fields, such as `cards`, in which entries that rosterflow did not write stay.
+    pub keep_added: Option<OneOrMany<Located<String>>>,
     /// The sink's time zone, if it differs from the pipeline's.
     pub timezone: Option<Zone>,
     /// Makes the sink a fleet: a map or list of named sites, or a file source that gives a table of them.
@@ -120,7 +152,8 @@ pub struct SinkKeys {
 }
 
 impl SinkKeys {
-    pub const NAMES: &[&str] = &["type", "fields", "where", "leavers", "timezone", "sites", "route", "parallel"];
+    pub const NAMES: &[&str] =
+        &["type", "fields", "where", "leavers", "suspensions", "keep_added", "timezone", "sites", "route", "parallel"];
     pub const PARALLEL: usize = 32;
 }
 

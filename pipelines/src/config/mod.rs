@@ -3,6 +3,7 @@
 mod assemble;
 mod keys;
 mod listing;
+mod outputs;
 mod redact;
 mod repair;
 mod schema;
@@ -25,7 +26,9 @@ use self::keys::Keys;
 
 /// A pipeline file whose own keys have been read. Its plugins are not built yet.
 pub struct PipelineFile {
+    path: PathBuf,
     folder: PathBuf,
+    secret_files: Vec<PathBuf>,
     root: Node,
     keys: Keys,
     /// The variables that are not set, by the top-level key under which they stand.
@@ -60,7 +63,8 @@ impl PipelineFile {
                 );
             }
         }
-        Ok(Self { folder, root, keys, unset, mistakes: problems.finish() })
+        let (path, secret_files) = (listing.path.clone(), outputs::secret_files(&listing.text));
+        Ok(Self { path, folder, secret_files, root, keys, unset, mistakes: problems.finish() })
     }
 
     pub fn name(&self) -> &str {

@@ -1,12 +1,13 @@
 //! Builds the entries under `sinks:`.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rosterflow_core::config::{Content, Located, Node, ProblemKind, Problems};
 use rosterflow_core::plugin::{Context, Destination, Feed, Leavers, Sink, SinkContext, SinkPlugin};
-use rosterflow_core::{Error, Result};
+use rosterflow_core::{Error, Field, Result, Role};
 use rosterflow_engine::mapping::mapped_names;
-use rosterflow_engine::{SinkSpec, Site};
+use rosterflow_engine::{SinkSafeguards, SinkSpec, Site};
 
 use super::assemble::plugin_name;
 use super::keys::{SinkKeys, Zone};
@@ -21,6 +22,7 @@ pub struct Sinks<'a> {
     /// If not, an endpoint that comes from an unset variable is of no concern.
     pub connects: bool,
     pub configured: Vec<Configured>,
+    pub safeguards: BTreeMap<String, SinkSafeguards>,
 }
 
 /// What a sink, or a fleet's site, was built from.
@@ -70,6 +72,12 @@ impl Sinks<'_> {
             leavers,
             mapped: mapped_names(shared.fields.as_ref()),
         };
+        let safeguards = self.safeguards.entry(name.value.clone()).or_default();
+        safeguards.suspensions = shared.suspensions;
+        for list in shared.keep_added.into_iter().flat_map(|lists| lists.0) {
+            mistakes.keep(check_keep_added(&list, plugin.fields));
+            safeguards.keep_added.push(list.value);
+        }
         match (&shared.sites, &shared.route) {
             (Some(sites), None) => {
                 mistakes.add(sites.position, "`sites` needs a `route`, which gives each person's site")
@@ -152,6 +160,18 @@ impl Sinks<'_> {
         let whole_name = name.as_ref().map_or(context.name.clone(), |site| format!("{}/{site}", context.name));
         self.configured.push(Configured { name: whole_name, kind: plugin.about.name, options, context });
         Site { name, zone, sink: sink.map_or_else(|| Arc::new(Unbuilt) as _, Arc::from) }
+    }
+}
+
+fn check_keep_added(list: &Located<String>, declared: &[Field]) -> Result<()> {
+    let lists = declared.iter().filter(|field| field.is_list() && field.role != Role::Plain && !field.secret);
+    let lists: Vec<&str> = lists.map(|field| field.name).collect();
+    match &lists[..] {
+        _ if lists.contains(&&*list.value) => Ok(()),
+        [] => Err(list.error("this sink has no access lists")),
+        _ => {
+            Err(list.error(format!("this sink has no access list `{}`; choose from {}", list.value, lists.join(", "))))
+        }
     }
 }
 

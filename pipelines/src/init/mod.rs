@@ -45,6 +45,7 @@ impl Draft {
 
         let mut draft = Self::default();
         draft.line(0, "# Written by `rosterflow init`. Each TODO marks something that it could not decide.");
+        draft.line(0, "version: 2");
         draft.line(0, "name: hr-doors  # marks the records that this pipeline owns; keep it after the first run");
         draft.key(sample);
         draft.zone();

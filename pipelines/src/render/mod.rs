@@ -1,5 +1,6 @@
 //! Everything that people see: results on standard output; progress, notes and errors on standard error.
 
+pub mod audit;
 pub mod html;
 pub mod progress;
 pub mod report;

@@ -5,7 +5,7 @@ use rosterflow_core::Value;
 use rosterflow_core::plugin::{Finding, Severity};
 use rosterflow_core::stream::Reject;
 use rosterflow_core::text::{count, printable};
-use rosterflow_engine::report::{Counts, Kind, PersonChange, Report, SinkReport, SinkStatus, Status};
+use rosterflow_engine::report::{Counts, Differences, Kind, PersonChange, Report, SinkReport, SinkStatus, Status};
 
 use super::Ui;
 
@@ -40,9 +40,10 @@ pub fn text(report: &Report, lengths: Lengths) -> String {
 pub fn body(report: &Report, lengths: Lengths) -> String {
     let mut lines = vec![heading(report)];
     for (name, sink) in &report.sinks {
-        lines.push(format!("  {}: {}", style(printable(name)).bold(), outcome(sink)));
+        lines.push(format!("  {}: {}", style(printable(name)).bold(), outcome(sink, report.planned)));
+        lines.extend(differences(sink).map(|text| format!("    {text}")));
         let notable = sink.sites.iter().filter(|(_, site)| site.counts.changed() > 0 || site.error.is_some());
-        let notable = notable.map(|(name, site)| format!("    {}: {}", printable(name), outcome(site)));
+        let notable = notable.map(|(name, site)| format!("    {}: {}", printable(name), outcome(site, report.planned)));
         lines.extend(notable);
     }
     for (name, sink) in targets(report) {
@@ -54,6 +55,7 @@ pub fn body(report: &Report, lengths: Lengths) -> String {
             lengths.losses,
             person,
         );
+        highlights(&mut lines, &printable(&name), sink, lengths);
     }
     for (name, sink) in targets(report) {
         details(&mut lines, &printable(&name), sink, lengths);
@@ -64,19 +66,25 @@ pub fn body(report: &Report, lengths: Lengths) -> String {
 
 /// Says on standard error what went wrong and what is worth knowing.
 pub fn tell(ui: &Ui, report: &Report) {
+    let is_note = |finding: &&Finding| finding.severity == Severity::Note;
     // What the source detected would only bury the line that says why a run failed.
-    let matters = |finding: &&Finding| finding.severity == Severity::Warning || report.status != Status::Failed;
-    report.findings.iter().filter(matters).for_each(|finding| ui.finding(finding));
-    if let Some(reason) = &report.incomplete {
-        ui.warn(&format!("the snapshot is incomplete, so nobody is a leaver by absence: {reason}"));
+    report
+        .findings
+        .iter()
+        .filter(is_note)
+        .filter(|_| report.status != Status::Failed)
+        .for_each(|note| ui.finding(note));
+    for (name, sink) in targets(report) {
+        sink.findings.iter().filter(is_note).for_each(|note| ui.note(&format!("{name}: {}", note.message)));
     }
+    report.warnings.iter().for_each(|warning| ui.warning(warning));
     let mut errors = Vec::new();
     for (name, sink) in targets(report) {
-        for finding in &sink.findings {
-            ui.finding(&Finding { message: format!("{name}: {}", finding.message), ..finding.clone() });
-        }
         if let Some(error) = sink.error.as_ref().filter(|_| sink.sites.values().all(|site| site.error.is_none())) {
-            ui.error(&format!("{name}: {error}"));
+            // The guard gives all the sites of a fleet one reason.
+            if sink.status != SinkStatus::Guarded || !errors.contains(&error) {
+                ui.error(&format!("{name}: {error}"));
+            }
             errors.push(error);
         }
     }
@@ -105,8 +113,24 @@ fn heading(report: &Report) -> String {
     format!("{}{rows}", style(printable(&title(report))).bold())
 }
 
-fn outcome(sink: &SinkReport) -> String {
-    let planned = matches!(sink.status, SinkStatus::Planned | SinkStatus::Guarded);
+/// The people whose access differs from the feed for a known reason, and the records of others.
+pub fn differences(sink: &SinkReport) -> Option<String> {
+    let known = &sink.differences;
+    let counts = [
+        (known.suspended, "suspended"),
+        (known.added_by_hand, "with access added by hand"),
+        (known.namesakes, "with an unowned namesake"),
+        (known.leavers_kept, "kept on after leaving"),
+    ];
+    let people = counts.into_iter().filter(|(people, _)| *people > 0).map(|(people, what)| format!("{people} {what}"));
+    let unowned =
+        sink.unowned.filter(|records| *records > 0).map(|records| count(records, "unowned record", "unowned records"));
+    let parts: Vec<String> = people.chain(unowned).collect();
+    (!parts.is_empty()).then(|| format!("{}; `audit` lists them", parts.join(", ")))
+}
+
+fn outcome(sink: &SinkReport, is_plan: bool) -> String {
+    let planned = is_plan || sink.status == SinkStatus::Planned;
     let counts = if sink.plain { plain_counts(&sink.counts, planned) } else { counts(&sink.counts, planned) };
     let queued = if sink.queued > 0 { format!("; {} queued", sink.queued) } else { String::new() };
     match sink.status {
@@ -154,7 +178,7 @@ fn tinted<T>(kind: Kind, text: T) -> StyledObject<T> {
 }
 
 /// A titled list, cut to `most` items. An empty one is left out.
-fn section<T>(
+pub fn section<T>(
     lines: &mut Vec<String>,
     title: StyledObject<String>,
     items: impl Iterator<Item = T> + Clone,
@@ -168,6 +192,31 @@ fn section<T>(
     }
     if total > most {
         lines.push(style(format!("  ... and {} more; --all lists them", total - most)).dim().to_string());
+    }
+}
+
+/// Names those who lost access, and those who were enabled again, in a run that lists no changes.
+fn highlights(lines: &mut Vec<String>, name: &str, sink: &SinkReport, lengths: Lengths) {
+    let stopped = sink.status == SinkStatus::Guarded && sink.counts.changed() == 0;
+    let [lost, enabled] = if stopped || sink.status == SinkStatus::Planned {
+        ["Would lose access", "Would be enabled again"]
+    } else {
+        ["Lost access", "Enabled again"]
+    };
+    for (title, is_enabled, total) in
+        [(style(lost).red(), false, sink.losing_access), (style(enabled), true, sink.enabled_again)]
+    {
+        let people = sink.highlights.iter().filter(|change| change.enabled_again == is_enabled).take(lengths.losses);
+        let shown: Vec<String> = people.map(headline).collect();
+        let more =
+            if sink.status == SinkStatus::Applied || stopped { total.saturating_sub(shown.len() as u64) } else { 0 };
+        lines.extend(
+            (!shown.is_empty())
+                .then(|| format!("\n{} ({})", title.bold().to_string() + " at " + name, shown.len() as u64 + more)),
+        );
+        let more = (more > 0 && !shown.is_empty())
+            .then(|| style(format!("  ... and {more} more; --all lists them")).dim().to_string());
+        lines.extend(shown.into_iter().chain(more));
     }
 }
 
@@ -195,7 +244,7 @@ fn details(lines: &mut Vec<String>, name: &str, sink: &SinkReport, lengths: Leng
     });
 }
 
-pub fn person(change: &PersonChange) -> String {
+fn headline(change: &PersonChange) -> String {
     let verb = match change.action {
         Kind::Create => "+ create ",
         Kind::Update if change.adopted => "~ adopt  ",
@@ -212,6 +261,10 @@ pub fn person(change: &PersonChange) -> String {
     if !remarks.is_empty() {
         head += &style(format!("  ({})", remarks.join("; "))).dim().to_string();
     }
+    head
+}
+
+pub fn person(change: &PersonChange) -> String {
     let is_new = change.action == Kind::Create;
     let shown = || change.fields.iter().filter(|field| !(is_new && field.after.is_blank()));
     let width = shown().map(|field| field.field.len()).max().unwrap_or(0);
@@ -221,7 +274,7 @@ pub fn person(change: &PersonChange) -> String {
         format!("\n      {:width$}  {before}{after}", printable(&field.field))
     });
     let notes = change.notes.iter().map(|note| format!("\n      {}", style(format!("# {}", printable(note))).dim()));
-    std::iter::once(head).chain(fields).chain(notes).collect()
+    std::iter::once(headline(change)).chain(fields).chain(notes).collect()
 }
 
 /// Why a person loses access, unless the kind of change says it already.
@@ -280,7 +333,10 @@ fn rejects(lines: &mut Vec<String>, report: &Report, lengths: Lengths) {
 /// The last line, where the counts leave something unsaid.
 fn verdict(report: &Report) -> Option<&'static str> {
     let changed: u64 = report.sinks.values().map(|sink| sink.counts.changed()).sum();
-    let is_in_order = report.status == Status::Done && targets(report).all(|(_, sink)| sink.skipped.is_empty());
+    let is_complete =
+        |sink: &SinkReport| sink.differences == Differences::default() && sink.rows.pending == 0 && sink.queued == 0;
+    let is_in_order =
+        report.status == Status::Done && report.warnings.is_empty() && report.sinks.values().all(is_complete);
     match (report.status, report.planned) {
         (Status::Failed, _) => None,
         (Status::Guarded, true) => Some("The guard would stop this run."),

@@ -10,6 +10,7 @@ use indicatif::{MultiProgress, ProgressDrawTarget};
 use rosterflow_core::plugin::{Finding, Severity};
 use rosterflow_core::text::{count, printable};
 use rosterflow_core::{Error, Result};
+use rosterflow_engine::report::Warning;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use tracing::Level;
@@ -71,6 +72,10 @@ impl Ui {
 
     pub fn warn(&self, message: &str) {
         self.say(Level::WARN, message);
+    }
+
+    pub fn warning(&self, warning: &Warning) {
+        self.say_with_code(Level::WARN, Some(warning.code.name()), &warning.to_string());
     }
 
     pub fn error(&self, message: &str) {
@@ -136,21 +141,27 @@ impl Ui {
     }
 
     fn say(&self, level: Level, message: &str) {
+        self.say_with_code(level, None, message);
+    }
+
+    fn say_with_code(&self, level: Level, code: Option<&str>, message: &str) {
+        let values = [("message", message)].into_iter().chain(code.map(|code| ("code", code)));
         match self.log_format {
-            LogFormat::Json => self.log_json(level, Map::from_iter([("message".into(), message.into())])),
-            LogFormat::Text => self.write_aside(&format!("{} {}\n", label(level), printable(message))),
+            LogFormat::Json => self.log_json(level, values.map(|(name, text)| (name.into(), text.into())).collect()),
+            LogFormat::Text => self.write_aside(&format!("{} {}\n", label(level, code), printable(message))),
         }
     }
 }
 
-/// The word in front of a line on standard error.
-pub fn label(level: Level) -> StyledObject<&'static str> {
+/// The word in front of a line on standard error, with a warning's code.
+pub fn label(level: Level, code: Option<&str>) -> StyledObject<String> {
+    let word = |word: &str| style(code.map_or_else(|| format!("{word}:"), |code| format!("{word}[{code}]:")));
     let label = match level {
-        Level::ERROR => style("error:").red().bold(),
-        Level::WARN => style("warning:").yellow().bold(),
-        Level::INFO => style("note:").cyan(),
-        Level::DEBUG => style("debug:").dim(),
-        Level::TRACE => style("trace:").dim(),
+        Level::ERROR => word("error").red().bold(),
+        Level::WARN => word("warning").yellow().bold(),
+        Level::INFO => word("note").cyan(),
+        Level::DEBUG => word("debug").dim(),
+        Level::TRACE => word("trace").dim(),
     };
     label.for_stderr()
 }

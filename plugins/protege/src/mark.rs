@@ -96,7 +96,12 @@ impl Marker {
         if rules::cut(key, self.room).len() == key.len() && !rules::has_control(key) {
             return key.into();
         }
-        format!("#{}", &URL_SAFE_NO_PAD.encode(Sha256::digest(key))[..HASH_LENGTH]).into()
+        hashed(key).into()
+    }
+
+    /// The hash that a pipeline with a longer name writes for a key that this one writes as it is.
+    pub(crate) fn shortened(&self, key: &str) -> Option<String> {
+        (rules::units(key) > HASH_LENGTH + 1 && matches!(self.identity(key), Cow::Borrowed(_))).then(|| hashed(key))
     }
 
     /// The whole mark for a key or an identity.
@@ -113,6 +118,10 @@ impl Marker {
     pub(crate) fn identity_in<'a>(&self, mark: &'a str) -> Option<&'a str> {
         mark.strip_prefix(&self.prefix).filter(|identity| !identity.is_empty())
     }
+}
+
+fn hashed(key: &str) -> String {
+    format!("#{}", &URL_SAFE_NO_PAD.encode(Sha256::digest(key))[..HASH_LENGTH])
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use rosterflow_core::Result;
-use rosterflow_core::config::{Interval, Located, Node, Secret};
+use rosterflow_core::config::{Interval, Located, Node, OneOrMany, Secret};
 use rosterflow_core::plugin::Context;
 use rosterflow_http::{Endpoint, Settings, Tls};
 use schemars::JsonSchema;
@@ -32,8 +32,12 @@ pub(crate) struct SinkOptions {
     #[serde(default)]
     #[schemars(with = "[u32; 2]")]
     pub id_range: IdRange,
-    /// Takes over the unmarked user with the same `card`, `record_id` or `name`, instead of making a second one.
-    pub adopt: Option<Located<Adopt>>,
+    /// Takes over the unmarked user with the same `card`, `record_id` or `name`, instead of making a second one. A
+    /// list is tried in order.
+    pub adopt: Option<OneOrMany<Located<Adopt>>>,
+    /// The names of other pipelines whose disabled users may be taken over, when they have a new person's card or
+    /// match by `adopt`, and their name agrees.
+    pub adopt_from: Option<OneOrMany<String>>,
     /// What to do with a name or text that is too long: `reject` the row, or `truncate` the text.
     #[serde(default)]
     pub long_names: LongNames,
@@ -133,5 +137,6 @@ fn connection(
         username: username.into(),
         password: password.clone(),
         timeout,
+        is_lasting: false,
     })
 }

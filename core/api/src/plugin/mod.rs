@@ -7,6 +7,7 @@ mod output;
 mod registry;
 mod sink;
 mod source;
+mod stranger;
 mod target;
 mod transform;
 
@@ -17,6 +18,7 @@ pub use output::{Output, RowRef, Selection};
 pub use registry::{Plugin, Registry, SinkPlugin, SourcePlugin, TransformPlugin, options_of};
 pub use sink::{Destination, Sink, SinkContext};
 pub use source::{Meter, Reading, Source};
+pub use stranger::{Mark, Stranger};
 pub use target::{
     Abilities, Action, Attempt, Candidate, Change, Known, ReadRequest, Reread, Review, Stored, Target, WriteLog,
 };

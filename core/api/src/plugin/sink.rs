@@ -23,6 +23,11 @@ pub trait Sink: Send + Sync {
         key.to_owned()
     }
 
+    /// What stands for this key in the marks of a pipeline with a longer name, if that can differ from its identity.
+    fn shortened_identity(&self, _key: &str) -> Option<String> {
+        None
+    }
+
     /// Makes what does the writing. It connects, or creates its file, only when first used.
     fn destination(&self) -> Result<Destination>;
 }

@@ -14,7 +14,8 @@
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 
-use super::{Columnar, Finding};
+use super::{Columnar, Finding, Stranger};
+use crate::config::Secret;
 use crate::stream::Fault;
 use crate::{Fields, Result, Value};
 
@@ -23,6 +24,12 @@ use crate::{Fields, Result, Value};
 pub trait Target: Send {
     /// Names the system, without credentials, so that two writers to it exclude each other.
     fn address(&self) -> String;
+
+    /// Its user name and password, as one text. After an [`Error::refused_login`](crate::Error::refused_login) the
+    /// engine keeps a salted hash of it, so that a stream which is restarted does not try the same again.
+    fn credentials(&self) -> Option<Secret> {
+        None
+    }
 
     fn abilities(&self) -> Abilities {
         Abilities::default()
@@ -51,6 +58,22 @@ pub trait Target: Send {
     /// The quicker way for large loads, if the target has one.
     fn columnar(&mut self) -> Option<&mut dyn Columnar> {
         None
+    }
+
+    /// Takes the records that the last read of the whole target passed over as not the pipeline's. `None` if the
+    /// target cannot list them, so that namesakes, lost marks and a renamed pipeline go unseen.
+    fn strangers(&mut self) -> Option<Vec<Stranger>> {
+        None
+    }
+
+    /// Those strangers in full, each with an empty identity. A change that [`adopts`](Change::adopts) one may follow.
+    async fn read_strangers(&mut self, _ids: &[String]) -> Result<Vec<Stored>> {
+        Ok(Vec::new())
+    }
+
+    /// Reads whatever [`with_names`](Self::with_names) needs for fields that are not mapped.
+    async fn read_names(&mut self) -> Result<()> {
+        Ok(())
     }
 
     /// A field's value as a plan shows it to people, if that differs: with names beside record IDs, say.
@@ -169,7 +192,8 @@ pub struct Change {
     pub set: Fields,
     /// Every field that the feed gives, changed or not, for a target that takes whole records.
     pub wanted: Fields,
-    /// The record is being taken over, so the write must mark it even if `set` is empty.
+    /// The record is being taken over, so the write must mark it even if `set` is empty. It may carry an earlier
+    /// mark: that of a previous name or key.
     pub adopts: bool,
     /// It takes some access away, and goes before the changes that do not.
     pub urgent: bool,

@@ -11,7 +11,7 @@ use serde::Serialize;
 use crate::dataflow::{BoundPipeline, PipelineSpec, find_columns};
 use crate::run::Run;
 use crate::run::sinks::Sinks;
-use crate::{Pipeline, RunKind, RunOptions, Store};
+use crate::{Job, Pipeline, RunKind, RunOptions, Store};
 
 /// What a check found.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -42,12 +42,23 @@ impl Probe {
     }
 }
 
-/// Checks the expressions against the feed's columns and, given a store, every connection. It changes nothing.
+/// [`Job::check`], with the default safeguards.
 pub async fn check(pipeline: Pipeline, online: Option<&Store>) -> Result<Checked> {
-    let (mut source, spec) = PipelineSpec::split(pipeline);
+    Job::new(pipeline).check(online).await
+}
+
+impl Job {
+    /// Checks the expressions against the feed's columns and, given a store, every connection. It changes nothing.
+    pub async fn check(self, online: Option<&Store>) -> Result<Checked> {
+        check_job(self, online).await
+    }
+}
+
+async fn check_job(job: Job, online: Option<&Store>) -> Result<Checked> {
+    let (mut source, spec) = PipelineSpec::split(job);
     super::check_feed(source.is_endless(), spec.settings.feed)?;
     let unused = Store::sqlite("");
-    let run = Run::new(RunKind::Load, true, spec.settings.clone(), online.unwrap_or(&unused), RunOptions::default());
+    let run = Run::new(RunKind::Load, true, &spec, online.unwrap_or(&unused), RunOptions::default());
     if online.is_none() && source.needs_connection() {
         check_without_columns(&spec).await?;
         Sinks::open(&run, &spec.sinks, &[])?;

@@ -15,7 +15,7 @@ use serde_json::Map;
 use super::preview::mapped_rows;
 use crate::dataflow::{BoundPipeline, PipelineSpec};
 use crate::reconcile::{Goal, Person, Reconciler, RoundFailure, describe_entry};
-use crate::report::{PersonChange, RowCounts};
+use crate::report::{PersonChange, RowCounts, Warning};
 use crate::rules::absence::Absence;
 use crate::rules::desired::DesiredState;
 use crate::rules::row::RowOutcome;
@@ -23,7 +23,7 @@ use crate::run::Run;
 use crate::run::load::Reader;
 use crate::run::sinks::Sinks;
 use crate::store::journal::{self, Recorded};
-use crate::{Pipeline, RunKind, RunOptions, Settings, Store};
+use crate::{Job, Pipeline, RunKind, RunOptions, Settings, Store};
 
 type Cells = Map<String, serde_json::Value>;
 
@@ -40,6 +40,8 @@ pub struct Explanation {
     /// Oldest first.
     pub history: Vec<PastChange>,
     pub findings: Vec<Finding>,
+    /// What the next run would warn of.
+    pub warnings: Vec<Warning>,
 }
 
 /// One row on its way.
@@ -66,6 +68,8 @@ pub struct TargetTrace {
     pub stored: Option<Cells>,
     /// What the next run would do.
     pub changes: Vec<PersonChange>,
+    /// What the feed wants on, and an operator has turned off.
+    pub suspensions: Vec<String>,
     pub error: Option<String>,
 }
 
@@ -82,13 +86,25 @@ pub struct PastChange {
     pub change: PersonChange,
 }
 
-/// Explains the person with this key. A feed or a target that cannot be read is reported, and the rest still shown.
+/// [`Job::explain`], with the default safeguards.
 pub async fn explain(pipeline: Pipeline, store: &Store, key: &str) -> Result<Explanation> {
-    let (source, spec) = PipelineSpec::split(pipeline);
+    Job::new(pipeline).explain(store, key).await
+}
+
+impl Job {
+    /// Explains the person with this key. A feed or a target that cannot be read is reported, and the rest still shown.
+    pub async fn explain(self, store: &Store, key: &str) -> Result<Explanation> {
+        explain_job(self, store, key).await
+    }
+}
+
+async fn explain_job(job: Job, store: &Store, key: &str) -> Result<Explanation> {
+    let (source, spec) = PipelineSpec::split(job);
     let options = RunOptions { allow_mass_change: true, ..RunOptions::default() };
-    let run = Run::new(RunKind::Load, true, spec.settings.clone(), store, options);
+    let run = Run::new(RunKind::Load, true, &spec, store, options);
     let mut explanation = Explanation { key: key.trim().to_owned(), ..Explanation::default() };
     let mut sinks = Sinks::open(&run, &spec.sinks, &[])?;
+    sinks.find_state().await?;
     let identities = sinks.reconcilers.iter().map(|reconciler| reconciler.identity(&explanation.key));
     // The store's thread searches the journal while the feed is read.
     let history = past_changes(&run, identities.collect());
@@ -126,7 +142,10 @@ pub async fn explain(pipeline: Pipeline, store: &Store, key: &str) -> Result<Exp
     }
     let mut report = run.report();
     sinks.close(&mut report).await;
-    explanation.rejects = run.finish(report).await.rejects;
+    let report = run.finish(report).await;
+    explanation.rejects = report.rejects;
+    explanation.warnings =
+        report.warnings.into_iter().filter(|warning| warning.keys.contains(&explanation.key)).collect();
     explanation.history = history.await?;
     Ok(explanation)
 }
@@ -148,7 +167,7 @@ async fn trace_rows(
     let schema = source.schema().await?;
     let source_key = find_column(&schema, &run.settings.key.value).ok();
     // Runs of their own, so that neither other people's rejects nor a second mapping add to this person's.
-    let aside = || Run::new(RunKind::Load, true, run.settings.clone(), &run.store, RunOptions::default());
+    let aside = || Run::new(RunKind::Load, true, spec, &run.store, RunOptions::default());
     let (reading, showing) = (aside(), aside());
     let flow = BoundPipeline::bind(spec, schema).await?;
     let (key, settings) = (explanation.key.clone(), &run.settings);
@@ -185,6 +204,7 @@ async fn trace_rows(
             explanation.rows.push(trace);
         }
     }
+    run.previous_keys.lock().extend(reading.previous_key(&key).map(|previous| (key, previous)));
     Ok(reader.absence())
 }
 
@@ -211,8 +231,9 @@ fn cells(batch: &Batch, row: usize, settings: &Settings) -> Cells {
 }
 
 async fn trace_target(reconciler: &mut Reconciler, key: &str) -> TargetTrace {
-    let stored =
-        reconciler.round.people.iter().find(|person| person.key == key).and_then(|person| person.stored.clone());
+    let person = reconciler.round.people.iter().find(|person| person.key == key);
+    let (stored, suspensions) =
+        person.map(|person| (person.stored.clone(), person.suspensions().to_vec())).unwrap_or_default();
     let error = if let Some(RoundFailure::Error(error)) = &reconciler.failure {
         Some(error.message().to_owned())
     } else {
@@ -234,6 +255,7 @@ async fn trace_target(reconciler: &mut Reconciler, key: &str) -> TargetTrace {
             .into_iter()
             .filter(|change| change.key == key)
             .collect(),
+        suspensions,
         error,
     }
 }

@@ -11,13 +11,13 @@ use rosterflow_core::{Result, Value};
 
 use crate::dataflow::mapping::field_value;
 use crate::dataflow::{BoundPipeline, Branch, Grouping, PipelineSpec, find_columns};
-use crate::report::Report;
+use crate::report::{Report, WarningCode};
 use crate::rules::access::Access;
 use crate::rules::duplicates::settle_duplicates;
 use crate::rules::row::RowOutcome;
 use crate::run::Run;
 use crate::run::load::Reader;
-use crate::{Pipeline, RunKind, RunOptions, Store};
+use crate::{Job, Pipeline, RunKind, RunOptions, Store};
 
 /// The rows after the transforms, batch by batch.
 #[non_exhaustive]
@@ -33,11 +33,12 @@ pub struct Preview {
 
 /// Starts reading a pipeline's source, with all its columns.
 pub async fn preview(pipeline: Pipeline) -> Result<Preview> {
-    let (mut source, spec) = PipelineSpec::split(pipeline);
+    let (mut source, spec) = PipelineSpec::split(Job::new(pipeline));
     let kind = if source.is_endless() { RunKind::Stream } else { RunKind::Load };
-    let run = Run::new(kind, true, spec.settings.clone(), &Store::sqlite(""), RunOptions::default());
+    let run = Run::new(kind, true, &spec, &Store::sqlite(""), RunOptions::default());
     let flow = BoundPipeline::bind(&spec, find_columns(&mut *source, &spec, &run).await?).await?;
     let (schema, findings) = (flow.schema.clone(), source.findings());
+    run.warn_of(&findings, WarningCode::Source, None);
     let names = schema.fields().iter().map(|field| field.name());
     let secret_columns = names.filter(|name| run.settings.is_secret(name)).cloned().collect();
     Ok(Preview {

@@ -10,12 +10,12 @@ use rosterflow_core::convert::to_text;
 use rosterflow_core::plugin::{Expression, Scope, Sink};
 use rosterflow_core::stream::{Batch, Fault, Keyed, Operation, Presence, Standing};
 use rosterflow_core::text::excerpt;
-use rosterflow_core::{Field, Result};
+use rosterflow_core::{Field, Fields, Result};
 
 use super::{Grouping, Stager};
-use crate::dataflow::mapping::Mapping;
+use crate::dataflow::mapping::{Mapping, field_value};
 use crate::run::Run;
-use crate::{Settings, SinkSpec};
+use crate::{RowOutcome, Settings, SinkSpec};
 
 pub(crate) struct Branch {
     pub sink: String,
@@ -43,6 +43,22 @@ pub(crate) struct Mapped {
     pub by_zone: Vec<Keyed>,
     /// For a fleet, each row's sites; `None` where they cannot be told.
     pub routes: Option<Vec<Option<Vec<usize>>>>,
+}
+
+impl Mapped {
+    /// The key and the fields of each row that a filter leaves out or that is a delete, as far as it has values.
+    pub fn left_out(&self, declared: &'static [Field]) -> impl Iterator<Item = (String, Fields)> {
+        self.by_zone.iter().take(1).flat_map(move |keyed @ Keyed { keys, rows }| {
+            let is_out =
+                |row: &usize| matches!(RowOutcome::of(keyed, *row), RowOutcome::Filtered | RowOutcome::Deleted);
+            (0..rows.len()).filter(is_out).filter_map(move |row| {
+                let value = |field: &'static Field| {
+                    Some((field.name.into(), field_value(field, rows.records().column_by_name(field.name)?, row)))
+                };
+                Some((keys.get(row)?.into_owned(), declared.iter().filter_map(value).collect()))
+            })
+        })
+    }
 }
 
 impl Branch {

@@ -11,7 +11,7 @@ use crate::run::Run;
 
 /// A run that goes on until stopped also waits for a source that cannot be reached, or has no rows yet.
 pub(crate) async fn find_columns(source: &mut dyn Source, spec: &PipelineSpec, run: &Run) -> Result<SchemaRef> {
-    let may_wait = source.is_endless() && !run.dry_run && !run.options.until_idle;
+    let may_wait = source.is_endless() && !run.dry_run && !run.options.until_idle && run.overrides.is_for_everyone();
     let mut backoff = Backoff::new(run.settings.retry);
     loop {
         match look(source, spec, may_wait).await {

@@ -16,18 +16,20 @@ pub(crate) use columns::find_columns;
 use rosterflow_core::config::{Node, Problems, Sql};
 use rosterflow_core::convert::{ColumnTypes, to_keys};
 use rosterflow_core::plugin::{Dialect, Expression, Feed, Reading, Scope, Source, Stage, Transform};
-use rosterflow_core::stream::{Batch, Fault, Keyed, Operation, Origin, Presence, Standing};
+use rosterflow_core::stream::{Batch, Column, Fault, Keyed, Operation, Origin, Presence, Standing};
 use rosterflow_core::{Error, Result};
 pub(crate) use routed::{Grouping, Routed};
 pub(crate) use staged::{StagedFeed, Stager, Window};
 
 use crate::report::{Report, RowCounts};
 use crate::run::Run;
-use crate::{Pipeline, Settings, SinkSpec};
+use crate::{Job, Overrides, Pipeline, Safeguards, Settings, SinkSpec};
 
 /// A pipeline without its source.
 pub(crate) struct PipelineSpec {
     pub settings: Settings,
+    pub safeguards: Safeguards,
+    pub overrides: Overrides,
     pub sinks: Vec<SinkSpec>,
     columns: Option<Node>,
     delete_when: Option<Sql>,
@@ -36,12 +38,10 @@ pub(crate) struct PipelineSpec {
 }
 
 impl PipelineSpec {
-    pub fn split(pipeline: Pipeline) -> (Box<dyn Source>, Self) {
+    pub fn split(Job { pipeline, safeguards, overrides }: Job) -> (Box<dyn Source>, Self) {
         let Pipeline { settings, source, transforms, sinks, dialect } = pipeline;
-        (
-            source.source,
-            Self { settings, sinks, columns: source.columns, delete_when: source.delete_when, transforms, dialect },
-        )
+        let (columns, delete_when) = (source.columns, source.delete_when);
+        (source.source, Self { settings, safeguards, overrides, sinks, columns, delete_when, transforms, dialect })
     }
 
     fn scope(&self, schema: SchemaRef) -> Scope {
@@ -70,7 +70,7 @@ impl Tally {
     }
 }
 
-/// A recipe bound to the columns of its source.
+/// A pipeline bound to the columns of its source.
 pub(crate) struct BoundPipeline {
     /// The columns after the transforms.
     pub schema: SchemaRef,
@@ -86,6 +86,7 @@ pub(crate) struct BoundPipeline {
     delete_when: Option<Arc<dyn Expression>>,
     stages: Vec<Box<dyn Stage>>,
     key: usize,
+    previous_key: Option<Arc<dyn Expression>>,
 }
 
 /// Keeps the config problems of a step. Any other failure ends the checking.
@@ -139,6 +140,7 @@ impl BoundPipeline {
         }
         let last = spec.scope(schema.clone());
         let key = problems.keep(last.column(&spec.settings.key)).unwrap_or_default();
+        let previous_key = spec.safeguards.previous_key.as_ref().and_then(|sql| problems.keep(last.compile(sql)));
         let mut branches = Vec::new();
         for sink in &spec.sinks {
             branches.extend(gather(&mut problems, Branch::bind(sink, &last))?);
@@ -163,15 +165,18 @@ impl BoundPipeline {
             delete_when,
             stages,
             key,
+            previous_key,
         };
         Ok((flow, used))
     }
 
     /// How the source is to be read for this run.
     pub fn reading(&self, run: &Run) -> Reading {
-        let until_idle = run.options.until_idle || run.dry_run;
+        // A stream that applies only some people must leave every event to come again.
+        let dry_run = run.dry_run || (run.is_stream() && !run.overrides.is_for_everyone());
+        let until_idle = run.options.until_idle || dry_run;
         let (columns, meter) = (self.projection.clone(), run.options.meter.clone());
-        Reading { columns, feed: Some(self.feed), until_idle, dry_run: run.dry_run, meter }
+        Reading { columns, feed: Some(self.feed), until_idle, dry_run, meter }
     }
 
     /// Drops the columns that the source gave although they are not used.
@@ -231,7 +236,14 @@ impl BoundPipeline {
             }
             batches = ready;
         }
-        Ok(batches.into_iter().filter(|batch| !batch.is_empty()).map(|batch| self.find_keys(batch, run)).collect())
+        let mut ready = Vec::new();
+        for mut batch in batches.into_iter().filter(|batch| !batch.is_empty()) {
+            let previous = self.previous_key.as_ref().map(|key| batch.evaluate(&**key, "previous_key")).transpose()?;
+            let keyed = self.find_keys(batch, run);
+            previous.iter().for_each(|previous| note_previous_keys(&keyed, previous, run));
+            ready.push(keyed);
+        }
+        Ok(ready)
     }
 
     /// Records a row that the source could not read at all.
@@ -276,6 +288,14 @@ impl BoundPipeline {
             }
         }
         Keyed { keys, rows }
+    }
+}
+
+fn note_previous_keys(keyed: &Keyed, column: &Column, run: &Run) {
+    let (previous, mut noted) = (to_keys(&column.values).0, run.previous_keys.lock());
+    for row in (0..keyed.rows.len()).filter(|&row| column.presence(row) != Presence::Absent) {
+        let pair = keyed.keys.get(row).zip(previous.get(row)).filter(|(key, previous)| key != previous);
+        noted.extend(pair.map(|(key, previous)| (key.into_owned(), previous.into_owned())));
     }
 }
 

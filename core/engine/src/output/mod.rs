@@ -268,7 +268,7 @@ impl OutputWriter {
             keys.iter().try_for_each(|key| {
                 rows.add(&lane, &PersonState { has_no_record, ..PersonState::blank(key, key) }, now())
             })?;
-            store.write(move |session| people::save(session, [&rows])).await
+            store.write(move |session| people::save(session, std::iter::once(&rows))).await
         }
     }
 

@@ -8,6 +8,7 @@ use rosterflow_core::{Error, ErrorKind, Result};
 
 use super::columns::FeedShare;
 use super::journal_writer::{JournalWriter, Phase, Results};
+use super::listing::Highlights;
 use super::round::Progress;
 use super::state_builder::StateBuilder;
 use super::{Goal, Person, Reconciler};
@@ -98,10 +99,20 @@ impl Reconciler {
                 person.in_flight = Some((person.in_flight.map_or(step.kind, |(kind, _)| kind), *place));
             }
         }
-        results.saved.iter().for_each(|settled| round.people[settled.person].progress = settled.progress);
+        for settled in &results.saved {
+            round.people[settled.person].progress = settled.progress;
+            if let Some((keys, state)) = self.view.keys.as_mut().zip(settled.state.as_ref()) {
+                keys.add(self.rules.declared, &state.key, &state.last_written);
+            }
+        }
         for ((step, change), done) in round.steps.iter().zip(&round.changes).zip(&results.done) {
             if *done {
-                let was_counted = step.effect.was_active && !change.adopts;
+                let was_owned = change.before.as_ref().is_none_or(|before| !before.identity.is_empty());
+                let was_counted = step.effect.was_active && was_owned;
+                self.view.has_records = true;
+                if let Some((strangers, id)) = self.view.strangers.as_mut().zip(change.id.as_ref()) {
+                    strangers.remove(id);
+                }
                 self.view.active =
                     (self.view.active + u64::from(step.effect.is_active)).saturating_sub(was_counted.into());
             } else {
@@ -142,13 +153,15 @@ impl Reconciler {
                     report.counts.unchanged += u64::from(person.refusals == 0)
                 }
                 Progress::Unchanged => report.counts.unchanged += own_rows.unchanged,
-                Progress::Pending => {}
+                Progress::Pending | Progress::Held => {}
             }
             // A run that the guard stopped still shows what it would have done.
             if matches!(person.progress, Progress::Changed(_)) || !self.round.was_applied {
-                report.changes.append(&mut person.listing);
+                let listed = if self.run.options.list_changes { &mut report.changes } else { &mut report.highlights };
+                listed.append(&mut person.listing);
             }
         }
+        Highlights::trim(&mut report.highlights);
         report.changes.sort_by_key(|change: &PersonChange| (change.loses_access.is_none(), change.action));
         report.rows += rows;
         report.counts.rejected = report.rows.rejected;

@@ -25,7 +25,8 @@ impl Reconciler {
         }
         let (lane, follows_events) = (self.id.clone(), self.run.policy.follows_events);
         let limit = if follows_events { EVENTS_PER_ROUND } else { i64::MAX };
-        let queued = self.run.store.call(move |session| queue::peek(session, &lane, limit)).await?;
+        let mut queued = self.run.store.call(move |session| queue::peek(session, &lane, limit)).await?;
+        queued.retain(|queued| self.run.overrides.covers(&queued.key));
         self.round.backlog = Some(queued.iter().map(|queued| queued.seq).collect());
         if matches!(self.round.absence, Absence::Leaver) {
             // A complete snapshot says everything that the queue does, and is newer.
@@ -99,7 +100,7 @@ impl Reconciler {
                 person.events()
             };
             for event in events {
-                rows.add(&self.id, &person.key, &person.identity, event)?;
+                rows.add(&self.id, &person.key, &person.identity, &self.run.for_queue(&person.key, event))?;
                 self.report.queued += 1;
             }
         }

@@ -1,17 +1,21 @@
 //! From one person's rows and records to the changes that they need.
 
-use rosterflow_core::plugin::{Action, Candidate, Change, Finding, Stored};
+use rosterflow_core::plugin::{Action, Candidate, Change, Stored};
 use rosterflow_core::stream::{Fault, Origin};
-use rosterflow_core::{Error, ErrorKind, Result};
+use rosterflow_core::{Error, ErrorKind, Fields, Result};
 
 use super::read::describe_copies;
+use super::round::Marking;
 use super::{Goal, Person, Reconciler};
-use crate::report::Skipped;
+use crate::report::{Skipped, WarningCode};
 use crate::rules::access::Access;
-use crate::rules::decision::{self, Course, Revocation};
+use crate::rules::decision::{self, Course};
 use crate::rules::desired::DesiredState;
 use crate::rules::diff::fill_hidden;
 use crate::rules::event::{Event, blame};
+use crate::rules::hand_edits::Stance;
+use crate::rules::version::Hazard;
+use crate::warning::Notice;
 
 /// A change, and whether it turns its person off as a leaver.
 pub(super) struct Decided {
@@ -22,13 +26,17 @@ pub(super) struct Decided {
 impl Reconciler {
     /// Works out a person's changes. What the target refuses is rejected, and what is left of the rows tried again.
     pub(super) async fn decide(&mut self, index: usize, records: &[Stored]) -> Result<Vec<Decided>> {
-        let person = &mut self.round.people[index];
-        person.stored = records.first().map(|stored| remembered(stored, person));
-        if matches!(person.goal, Goal::Restore(_)) {
-            return Ok(self.decide_restore(index, records).into_iter().collect());
-        }
         let access = self.access();
         loop {
+            let person = &mut self.round.people[index];
+            person.stored = records.first().map(|stored| remembered(stored, person));
+            // After a write in doubt, the report keeps what was first meant.
+            if person.in_flight.is_none() {
+                person.notices.clear();
+            }
+            if matches!(person.goal, Goal::Restore(_)) {
+                return Ok(self.decide_restore(index, records).into_iter().collect());
+            }
             self.form_desired(index, access);
             match self.changes_for(index, records, access).await {
                 Err(error) if error.kind() == ErrorKind::Reject => self.refuse(index, error.into()),
@@ -39,7 +47,7 @@ impl Reconciler {
 
     fn form_desired(&mut self, index: usize, access: Access) {
         let person = &mut self.round.people[index];
-        let desired = match &mut person.goal {
+        let mut desired = match &mut person.goal {
             Goal::Rows { events, .. } => {
                 let merged = decision::merge(&self.rules, access, events, &person.state);
                 (person.version, person.filtered_out) = (merged.version, merged.filtered_out);
@@ -48,7 +56,13 @@ impl Reconciler {
             Goal::Desired(desired) => desired.clone(),
             Goal::Restore(_) => DesiredState::default(),
         };
-        (person.desired, person.resolved) = (decision::after_refusals(access, desired, person.refusals), None);
+        if self.round.is_restrained {
+            // Their events will come again, for whatever else they say.
+            person.version = None;
+            let (fields, is_leaver) = (access.revocation(&desired.fields), desired.is_leaver);
+            desired = DesiredState { fields, is_leaver, ..DesiredState::default() };
+        }
+        person.desired = decision::after_refusals(access, desired, person.refusals);
     }
 
     /// Rejects the row behind a refusal. If no valid row is left to blame, the refusal counts against the person, and
@@ -56,6 +70,10 @@ impl Reconciler {
     pub(super) fn refuse(&mut self, index: usize, fault: Fault) {
         let person = &mut self.round.people[index];
         person.in_flight = None;
+        if person.marking == Marking::Tried {
+            person.marking = Marking::Refused;
+            return;
+        }
         let blamed = if let Goal::Rows { events, .. } = &mut person.goal { blame(events, &fault) } else { None };
         if blamed.is_none() {
             person.refusals = person.refusals.saturating_add(1);
@@ -65,11 +83,12 @@ impl Reconciler {
             (Some(origin), _) => origin,
             (None, Goal::Restore(_)) => return self.report.skipped.push(Skipped { key, reason: fault.reason }),
             (None, _) if self.round.repairs => {
-                return self
-                    .report_finding(Finding::warning(format!("{key}: drift was not repaired: {}", fault.reason)));
+                let message = format!("{key}: drift was not repaired: {}", fault.reason);
+                return self.warn_as_finding(WarningCode::DriftNotRepaired, message, key);
             }
             (None, _) if person.refusals > 1 => {
-                return self.report_finding(Finding::warning(format!("{key} may still have access: {}", fault.reason)));
+                let message = format!("{key} may still have access: {}", fault.reason);
+                return self.warn_as_finding(WarningCode::AccessNotRemoved, message, key);
             }
             (None, _) if person.events().iter().any(|event| event.rejected) => return,
             (None, _) => person
@@ -83,26 +102,33 @@ impl Reconciler {
     async fn changes_for(&mut self, index: usize, records: &[Stored], access: Access) -> Result<Vec<Decided>> {
         let person = &self.round.people[index];
         let offers_values = match &person.goal {
+            _ if self.round.is_restrained => false,
             Goal::Rows { events, .. } => events.iter().any(Event::is_sound_upsert),
             _ => person.refusals == 0 && !person.desired.is_leaver && !person.desired.is_empty(),
         };
-        let case = person.case(&self.rules, access);
-        let revoke = |stored: &Stored| {
-            let Revocation { wanted, set, as_leaver } = case.revocation(stored)?;
-            Some(Decided {
-                change: Change { wanted, set, ..new_change(person, Action::Update, Some(stored)) },
-                as_leaver,
-            })
-        };
-        match case.course(records.len(), offers_values, person.refusals) {
-            Course::Nothing => Ok(Vec::new()),
+        match person.case(&self.rules, access).course(records.len(), offers_values, person.refusals) {
+            Course::Nothing => self.end_unowned_access(index, access).await,
             Course::Delete => {
-                Ok(vec![Decided { change: new_change(person, Action::Delete, records.first()), as_leaver: false }])
+                self.weigh(index, Fields::new(), Stance::Keep);
+                let change = new_change(&self.round.people[index], Action::Delete, records.first());
+                Ok(vec![Decided { change, as_leaver: false }])
             }
             Course::Write => self.resolve_and_compare(index, records.first(), access).await,
             Course::RejectCopies => Err(Error::reject("", describe_copies(records))),
-            Course::Revoke => Ok(records.iter().filter_map(revoke).collect()),
+            Course::Revoke => self.revoke(index, records, access).await,
         }
+    }
+
+    /// Weighs the feed's word against operators' edits of the person's record, and returns what it is to hold.
+    pub(super) fn weigh(&mut self, index: usize, said: Fields, stance: Stance) -> Fields {
+        let person = &mut self.round.people[index];
+        let lifts = self.lifts.contains(&person.key) && !self.round.is_restrained && person.refusals == 0;
+        person.said = said;
+        let sides = person.sides(&self.rules, person.stored.as_ref());
+        person.weighed = sides.weigh(if lifts { Stance::Lift } else { stance });
+        let notices = std::mem::take(&mut person.weighed.notices);
+        notices.into_iter().for_each(|notice| person.notice(notice));
+        person.weighed.wanted.clone()
     }
 
     async fn resolve_and_compare(
@@ -111,32 +137,68 @@ impl Reconciler {
         stored: Option<&Stored>,
         access: Access,
     ) -> Result<Vec<Decided>> {
+        self.check_look_alike(index)?;
         let person = &self.round.people[index];
         let wanted = person.case(&self.rules, access).wanted(stored)?;
         let mut candidate = Candidate { key: person.key.clone(), wanted, stored: stored.cloned(), notes: Vec::new() };
         self.target.resolve(&mut candidate).await?;
 
         let person = &mut self.round.people[index];
-        if candidate.wanted == person.desired.fields {
-            // The round then holds these values once.
-            candidate.wanted = person.desired.fields.clone();
+        person.stored = candidate.stored.as_ref().map(|before| remembered(before, person));
+        if stored.is_none() {
+            self.note_adoption(index);
         }
-        person.resolved = Some(candidate.wanted.clone());
-        let case = person.case(&self.rules, access);
+        let mut said = candidate.wanted;
+        said.extend(self.narrowing(index, &said, access).await?);
+        if said == self.round.people[index].desired.fields {
+            // The round then holds these values once.
+            said = self.round.people[index].desired.fields.clone();
+        }
+        let wanted = self.weigh(index, said, self.rules.suspensions.into());
+
+        let person = &mut self.round.people[index];
         let action = if candidate.stored.is_some() { Action::Update } else { Action::Create };
         let mut change = Change::new(person.key.clone(), person.identity.clone(), action, candidate.stored);
-        change.adopts = stored.is_none() && action == Action::Update;
-        change.set = match &change.before {
-            Some(before) => case.differences(before, &candidate.wanted),
-            None => candidate.wanted.clone(),
-        };
-        let as_leaver = case.leaves() && access.disabled_field().is_some_and(|name| change.set.contains_key(name));
+        change.adopts = action == Action::Update && (stored.is_none() || person.tries_to_mark(change.before.as_ref()));
+        let case = person.case(&self.rules, access);
+        change.set = change.before.as_ref().map_or_else(|| wanted.clone(), |before| case.differences(before, &wanted));
+        let as_leaver = case.leaves() && case.disables_as_leaver(&change.set);
         if action == Action::Update && change.set.is_empty() && !change.adopts {
-            person.stored = change.before.as_ref().map(|before| remembered(before, person));
             return Ok(Vec::new());
         }
-        (change.wanted, change.notes) = (candidate.wanted, candidate.notes);
+        (change.wanted, change.notes) = (wanted, candidate.notes);
         Ok(vec![Decided { change, as_leaver }])
+    }
+
+    fn check_look_alike(&mut self, index: usize) -> Result<()> {
+        let person = &mut self.round.people[index];
+        let Some((key, record)) = person.look_alike.as_deref() else { return Ok(()) };
+        let likeness = format!("this seems to be the person with the key {key}, who is record {record}");
+        if self.run.safeguards.version.acts_on(Hazard::LookAlike) {
+            let remedy = "if their key has changed, set `previous_key`; if it is someone else, use --allow-mass-change";
+            return Err(Error::reject(self.run.settings.key.value.clone(), format!("{likeness}; {remedy}")));
+        }
+        person.notice(Notice::new(WarningCode::LookAlike, likeness));
+        Ok(())
+    }
+}
+
+impl Person {
+    pub(super) fn notice(&mut self, notice: Notice) {
+        if !self.notices.contains(&notice) {
+            self.notices.push(notice);
+        }
+    }
+
+    /// Whether a write to this record is to mark it too. One that the target would not mark is written without.
+    pub(super) fn tries_to_mark(&mut self, record: Option<&Stored>) -> bool {
+        let Some(record) = record.filter(|record| record.identity != self.identity) else { return false };
+        if self.marking == Marking::Refused {
+            self.notice(Notice::new(WarningCode::MarkNotWritten, format!("record {}", record.id)));
+            return false;
+        }
+        self.marking = Marking::Tried;
+        true
     }
 }
 
@@ -144,7 +206,7 @@ pub(super) fn new_change(person: &Person, action: Action, before: Option<&Stored
     Change::new(person.key.clone(), person.identity.clone(), action, before.cloned())
 }
 
-/// The record without its image, and with what was last written in place of what cannot be read.
+/// The record with what was last written in place of what cannot be read.
 pub(super) fn remembered(stored: &Stored, person: &Person) -> Stored {
     Stored { fields: fill_hidden(&stored.fields, person.state.written.as_ref()), ..stored.clone() }
 }

@@ -10,7 +10,8 @@ use rosterflow_core::{Error, Result};
 
 use super::Person;
 use super::round::{Progress, Settlement, Step};
-use super::state_builder::StateBuilder;
+use super::state_builder::{StateBuilder, retired};
+use crate::rules::state::PersonState;
 use crate::run::now;
 use crate::store::Save;
 use crate::store::journal::{Outcome, Place};
@@ -57,15 +58,14 @@ impl JournalWriter<'_> {
         let mut pages = run.new_journal_pages();
         let mut state_rows = StateRows::default();
         for settlement in &settlements {
-            settlement.state.iter().try_for_each(|state| state_rows.add(self.lane, state, time))?;
+            let retired = settlement.retires.as_ref().map(|identity| PersonState::blank(identity, identity));
+            settlement.state.iter().chain(&retired).try_for_each(|state| state_rows.add(self.lane, state, time))?;
             settlement.outcome.iter().for_each(|(place, outcome)| pages.add_outcome(*place, outcome));
         }
         let mut places = Vec::with_capacity(attempts.len());
         for attempt in attempts {
             let (change, step, person) = self.planned(attempt.change)?;
-            let mut claim = person.state.claim(attempt.id.clone(), step.as_leaver, person.filtered_out);
-            claim.key.clone_from(&person.key);
-            state_rows.add(self.lane, &claim, time)?;
+            state_rows.add(self.lane, &self.builder.claim(person, change, step, attempt.id.clone()), time)?;
             let index = attempt.change;
             let entry = self.builder.entry(person, change, step, attempt);
             places.push((index, pages.add_entry(entry, self.builder.alarm(step))));
@@ -110,7 +110,7 @@ impl WriteLog for Phase<'_> {
         let outcome = writer.builder.outcome(after.as_ref());
         let mut results = writer.results.lock();
         let outcome = results.places[index].map(|place| (place, outcome));
-        results.unsaved.push(Settlement { person: step.person, progress, state, outcome });
+        results.unsaved.push(Settlement { person: step.person, progress, state, retires: retired(person), outcome });
         results.done[index] = true;
         results.done_count += 1;
         let observer = writer.builder.run.observer();
@@ -138,7 +138,13 @@ impl WriteLog for Phase<'_> {
         {
             // The claim goes too, or a stranger in the way of a create would pass for ours.
             let (state, outcome) = (Some(person.state.clone()), Some((place, Outcome::Refused)));
-            results.unsaved.push(Settlement { person: step.person, progress: Progress::Pending, state, outcome });
+            results.unsaved.push(Settlement {
+                person: step.person,
+                progress: Progress::Pending,
+                state,
+                retires: None,
+                outcome,
+            });
         }
     }
 

@@ -5,6 +5,7 @@ use rosterflow_core::{Fields, Value};
 
 use super::round::Step;
 use crate::report::{FieldChange, PersonChange};
+use crate::rules::identity::name_from;
 use crate::store::journal::Entry;
 
 pub(super) fn describe(change: &Change, step: &Step, target: &dyn Target) -> PersonChange {
@@ -55,13 +56,27 @@ fn field_changes(before: Option<&Fields>, set: &Fields) -> Vec<FieldChange> {
     shown.map(describe).collect()
 }
 
-/// The person's name, from the fields under which sinks usually keep one.
 fn name_in(before: Option<&Fields>, set: &Fields) -> Option<String> {
-    let text = |field: &str| match set.get(field).or_else(|| before?.get(field)) {
-        Some(Value::Text(text)) if !text.is_empty() => Some(text.clone()),
-        _ => None,
-    };
-    let parts: Vec<String> = ["first_name", "last_name"].into_iter().filter_map(text).collect();
-    let whole = || ["display_name", "full_name", "caption", "name"].into_iter().find_map(text);
-    if parts.is_empty() { whole() } else { Some(parts.join(" ")) }
+    name_from(
+        |field| if let Value::Text(text) = set.get(field).or_else(|| before?.get(field))? { Some(text) } else { None },
+    )
+}
+
+/// Counts the people who lose access, and those who are enabled again, up to a screenful of each.
+#[derive(Default)]
+pub(super) struct Highlights([usize; 2]);
+
+impl Highlights {
+    const MOST: usize = 20;
+
+    /// Whether there is room for one more.
+    pub fn next_for(&mut self, is_enabled: bool) -> bool {
+        self.0[usize::from(is_enabled)] += 1;
+        self.0[usize::from(is_enabled)] <= Self::MOST
+    }
+
+    pub fn trim(changes: &mut Vec<PersonChange>) {
+        let mut room = Self::default();
+        changes.retain(|change| room.next_for(change.enabled_again));
+    }
 }

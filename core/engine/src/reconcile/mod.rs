@@ -3,35 +3,48 @@
 //! It does the I/O, and asks `rules` for every decision. A *lane* is its name in the state store: a sink, or `sink/site`.
 
 mod apply;
+mod audit;
 mod backlog;
 mod columns;
 mod decide;
 mod fingerprint;
+mod guard;
+mod identity;
 mod journal_writer;
 mod listing;
+mod logins;
 mod plan;
 mod read;
 mod restore;
+mod revoke;
 mod round;
 mod state_builder;
+mod stock;
+mod strangers;
+mod warnings;
 
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub(crate) use guard::FleetExposure;
 use jiff::Timestamp;
 pub(crate) use listing::describe_entry;
-pub(crate) use restore::Undoing;
+pub(crate) use restore::{LaterFeed, Undoing};
 use rosterflow_core::plugin::{Finding, Sink, Target};
 use rosterflow_core::{Error, ErrorKind, Result};
 pub(crate) use round::{Goal, Person, Round};
 use tokio::sync::Semaphore;
 
-use crate::report::{SinkReport, SinkStatus};
+use self::identity::KeyIndex;
+use self::strangers::Strangers;
+use crate::report::{Differences, SinkReport, SinkStatus};
 use crate::rules::access::Access;
 use crate::rules::backoff::Backoff;
 use crate::rules::diff::Salt;
 use crate::rules::target::TargetRules;
 use crate::run::{Run, interrupted};
+use crate::store::journal::AlarmWindow;
 use crate::store::people::LaneId;
 use crate::{SinkSpec, Site};
 
@@ -53,6 +66,10 @@ pub(crate) struct Reconciler {
     pub slots: Arc<Semaphore>,
     /// The sink as configured for this site.
     pub configured: Arc<dyn Sink>,
+    pub fleet: Option<Arc<FleetExposure>>,
+    /// The keys of the people whose suspensions are still to be lifted.
+    lifts: BTreeSet<String>,
+    has_checked_login: bool,
     locked: bool,
 }
 
@@ -69,7 +86,16 @@ struct View {
     /// False until the first full read, and after anything that leaves the target in doubt.
     is_fresh: bool,
     active: u64,
+    has_records: bool,
     journal_position: i64,
+    /// `None` if the target cannot list them.
+    strangers: Option<Strangers>,
+    /// Made when a feed of changes first brings a new key.
+    keys: Option<KeyIndex>,
+    /// By identity.
+    differences: HashMap<String, Differences>,
+    alarms: AlarmWindow,
+    warned_of_mass_change: Option<Instant>,
 }
 
 impl Reconciler {
@@ -77,7 +103,10 @@ impl Reconciler {
         let Site { name: site, zone, .. } = &spec.sites[index];
         let sink = spec.name.value.clone();
         let lane = site.as_ref().map_or_else(|| sink.clone(), |site| format!("{sink}/{site}"));
+        let safeguards = run.safeguards.sinks.get(&sink).cloned().unwrap_or_default();
         let rules = TargetRules {
+            suspensions: safeguards.suspensions.unwrap_or(run.safeguards.version.suspensions()),
+            keep_added: safeguards.keep_added,
             declared: spec.declared,
             mapped: crate::dataflow::mapping::mapped_names(spec.fields.as_ref()),
             abilities: target.abilities(),
@@ -104,6 +133,9 @@ impl Reconciler {
             view: View::default(),
             slots,
             configured: spec.sites[index].sink.clone(),
+            fleet: None,
+            lifts: run.overrides.lift.clone(),
+            has_checked_login: false,
             locked: false,
         }
     }
@@ -167,12 +199,46 @@ impl Reconciler {
     pub async fn attempt(&mut self, is_planned: bool) -> Result<()> {
         if !is_planned {
             self.lock_and_plan(self.run.settings.retry.lock_wait.0).await?;
+            self.guard_fleet();
         }
-        // A refusal may leave a removal of access to be planned and written.
-        while self.failure.is_none() && !self.apply().await? {
+        if self.failure.is_some() {
+            if self.round.lets_leavers_through && !self.run.dry_run {
+                self.complete_leavers().await;
+            }
+            return Ok(());
+        }
+        self.apply_all().await?;
+        self.clear_backlog().await
+    }
+
+    /// A refusal may leave a removal of access to be planned and written.
+    async fn apply_all(&mut self) -> Result<()> {
+        while !self.apply().await? {
             self.plan().await?;
         }
-        if self.failure.is_none() { self.clear_backlog().await } else { Ok(()) }
+        Ok(())
+    }
+
+    /// Writes only the leavers and disables of a round that the guard has stopped, here or at another sink.
+    pub async fn complete_leavers(&mut self) {
+        if matches!(self.failure, Some(RoundFailure::Error(_))) || !self.restrain() {
+            return;
+        }
+        let mut reason = match self.failure.take() {
+            Some(RoundFailure::Guard(reason)) => reason,
+            _ => "the guard stopped this at another sink or site, so only leavers and disables are written".into(),
+        };
+        let mut backoff = Backoff::new(self.run.settings.retry);
+        loop {
+            let written = self.lock_and_plan(self.run.settings.retry.lock_wait.0).await;
+            let Err(error) = (if written.is_ok() { self.apply_all().await } else { written }) else { break };
+            self.view.is_fresh = false;
+            if let Err(error) = self.run.back_off(&mut backoff, &self.id.lane, error, false).await {
+                reason = format!("{reason}; not all of the leavers could be written: {error}");
+                break;
+            }
+        }
+        self.failure = Some(RoundFailure::Guard(reason));
     }
 
     /// Keeps a failure as the round's, and tells the observer.
@@ -199,6 +265,7 @@ impl Reconciler {
             let busy = format!("another run is writing to {} and holds its lock; wait for it to end", self.address);
             return Err(if self.run.policy.outlasts_failures { Error::retry(busy) } else { Error::stop(busy) });
         }
+        self.check_login().await?;
         self.take_backlog().await?;
         self.plan().await?;
         self.guard().await
@@ -231,7 +298,12 @@ impl Reconciler {
     /// Adds the round to the report and lets other writers in.
     pub async fn end_round(&mut self) {
         self.unlock().await;
+        self.remember_refused_login().await;
         self.count_round();
+        self.report_differences();
+        if self.round.was_applied && self.failure.is_none() {
+            self.lifts.clear();
+        }
         for finding in self.target.findings() {
             self.report_finding(finding);
         }
@@ -245,18 +317,6 @@ impl Reconciler {
         std::mem::take(&mut self.round).discard();
     }
 
-    fn report_finding(&mut self, finding: Finding) {
-        const MOST_KEPT: usize = 200;
-        if !self.report.findings.contains(&finding) {
-            if self.run.policy.logs_findings {
-                tracing::warn!("{}: {}", self.id.lane, rosterflow_core::text::printable(&finding.message));
-            }
-            if self.report.findings.len() < MOST_KEPT {
-                self.report.findings.push(finding);
-            }
-        }
-    }
-
     /// A site that was failing when its stream was told to stop has not failed: its events are safe in its queue.
     pub fn clear_failure(&mut self) {
         if self.report.status == SinkStatus::Failed {
@@ -268,7 +328,9 @@ impl Reconciler {
         let _slot = self.slots.clone().acquire_owned().await;
         let findings = self.target.probe().await;
         self.target.close().await;
-        findings
+        let blind = "this target cannot be read back in full, so suspensions and other edits by hand may not be seen";
+        let blind = self.rules.abilities.relies_on_state.then(|| Finding::note(blind));
+        findings.map(|findings| findings.into_iter().chain(blind).collect())
     }
 
     pub async fn close(&mut self) {

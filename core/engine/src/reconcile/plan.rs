@@ -1,4 +1,4 @@
-//! Planning a round: deciding for each person, having the target review the whole, and asking the guard.
+//! Planning a round: deciding for each person, and having the target review the whole.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -11,14 +11,13 @@ use super::fingerprint::fingerprint;
 use super::read::{Records, recall_into};
 use super::round::Step;
 use super::state_builder::StateBuilder;
-use super::{Goal, Person, Reconciler, RoundFailure, listing};
+use super::{Goal, Person, Reconciler, listing};
 use crate::report::Kind;
 use crate::rules::absence::Absence;
 use crate::rules::desired::DesiredState;
 use crate::rules::diff::fill_hidden;
-use crate::rules::guard::{self, Alarms};
-use crate::run::{ago, interrupted};
-use crate::store::journal;
+use crate::rules::hand_edits::Weighed;
+use crate::run::interrupted;
 use crate::store::runs::RunKind;
 
 /// Changes beside the person whom each is for, and whether it turns them off as a leaver.
@@ -67,10 +66,12 @@ impl Reconciler {
         self.review(&mut draft, records).await?;
         self.number_newcomers(&mut draft);
         self.check_whole_feed()?;
+        self.watch_strangers(draft.changes.iter().zip(draft.owners.iter().map(|(person, _)| *person)));
         self.adopt_plan(draft);
         if self.run.options.fingerprint && self.round.fingerprint.is_none() {
             self.round.fingerprint = Some(fingerprint(&self.address, &found, &self.round.changes));
         }
+        self.round.found = self.run.is_audit.then_some(found);
         Ok(())
     }
 
@@ -122,7 +123,11 @@ impl Reconciler {
                 people.push(Person::new(key.clone(), change.identity.clone(), Goal::Desired(DesiredState::default())));
                 people.len() - 1
             });
-            recall_into(&mut people[index], states);
+            if people[index].progress != super::round::Progress::Pending || people[index].stored.is_none() {
+                recall_into(&mut people[index], states, change.before.as_ref(), self.rules.declared);
+                let person = &mut people[index];
+                person.weighed = Weighed::unchanged(person.sides(&self.rules, change.before.as_ref()).suspensions());
+            }
             people[index].progress = super::round::Progress::Pending;
             change.key.clone_from(&people[index].key);
             draft.add(index, vec![Decided { change, as_leaver: false }]);
@@ -161,7 +166,10 @@ impl Reconciler {
         for (change, (person, as_leaver)) in changes.iter_mut().zip(draft.owners) {
             let written = self.round.people[person].state.written.as_ref();
             let known = change.before.as_ref().map(|before| fill_hidden(&before.fields, written));
-            let effect = access.effect(known.as_ref(), (change.action != Action::Delete).then_some(&change.set));
+            let mut effect = access.effect(known.as_ref(), (change.action != Action::Delete).then_some(&change.set));
+            if change.adopts && self.round.people[person].heir_to.is_none() {
+                effect.changes.clear();
+            }
             change.urgent |= effect.removes;
             let kind = match change.action {
                 Action::Create => Kind::Create,
@@ -177,12 +185,14 @@ impl Reconciler {
             (changes, steps) = urgent.into_iter().chain(others).unzip();
         }
 
-        let mut has_change = vec![false; self.round.people.len()];
+        let (mut has_change, mut highlights) = (vec![false; self.round.people.len()], listing::Highlights::default());
         for (change, step) in changes.iter().zip(&steps) {
             let person = &mut self.round.people[step.person];
             let is_first = !std::mem::replace(&mut has_change[step.person], true);
             // After a write in doubt, the report keeps what was first meant.
-            if self.run.options.list_changes && person.in_flight.is_none() {
+            let is_notable = step.effect.loses.is_some() || step.effect.enables;
+            let is_highlight = is_notable && highlights.next_for(step.effect.enables);
+            if (self.run.options.list_changes || is_highlight) && person.in_flight.is_none() {
                 person.listing.truncate(if is_first { 0 } else { usize::MAX });
                 let mut listed = listing::describe(change, step, &*self.target);
                 if matches!(&person.goal, Goal::Desired(desired) if desired.is_leaver) && !self.round.repairs {
@@ -195,58 +205,5 @@ impl Reconciler {
         let quiet = self.round.pending().filter(|&index| !has_change[index]);
         self.round.quiet = quiet.map(|index| builder.settle_quietly(index, &self.round.people[index])).collect();
         (self.round.changes, self.round.steps) = (changes, steps);
-    }
-
-    /// Judges the round's first plan. A later one only finishes what was let through.
-    pub(super) async fn guard(&mut self) -> Result<()> {
-        if self.round.passed_guard {
-            return Ok(());
-        }
-        let mut verdict = self.verdict().await?;
-        if verdict.is_some() && self.run.policy.reads_only_round && !self.round.has_others {
-            // Other workers may have added people since they were last counted.
-            self.view.is_fresh = false;
-            self.plan().await?;
-            verdict = self.verdict().await?;
-        }
-        let alarms = self.alarms();
-        self.report.active = self.active();
-        self.report.losing_access += alarms.losing;
-        self.report.enabled_again += alarms.enabling;
-        self.run.observer().guard(&self.id.lane, verdict.is_some());
-        self.round.passed_guard = verdict.is_none();
-        let how = if self.run.policy.guard_has_window {
-            "run once with --until-idle --allow-mass-change"
-        } else {
-            "run again with --allow-mass-change"
-        };
-        self.failure = verdict.map(|reason| {
-            RoundFailure::Guard(format!("{reason}; check the feed with `plan`, and if it is right, {how}"))
-        });
-        Ok(())
-    }
-
-    fn alarms(&self) -> Alarms {
-        let count = |test: fn(&&Step) -> bool| self.round.steps.iter().filter(test).count() as u64;
-        Alarms { losing: count(|step| step.effect.loses.is_some()), enabling: count(|step| step.effect.enables) }
-    }
-
-    /// The owned, active people, counting those about to be adopted.
-    fn active(&self) -> u64 {
-        let planned = self.round.changes.iter().zip(&self.round.steps);
-        self.view.active + planned.filter(|(change, step)| change.adopts && step.effect.was_active).count() as u64
-    }
-
-    async fn verdict(&mut self) -> Result<Option<String>> {
-        let (limits, planned) = (self.run.settings.guard, self.alarms());
-        if self.run.options.allow_mass_change || self.run.kind == RunKind::Undo || planned == Alarms::default() {
-            return Ok(None);
-        }
-        let mut earlier = Alarms::default();
-        if self.run.policy.guard_has_window {
-            let (lane, since) = (self.id.clone(), ago(limits.window.0));
-            earlier = self.run.store.call(move |session| journal::alarms_since(session, &lane, since)).await?;
-        }
-        Ok(guard::verdict(&limits, self.active(), planned, earlier))
     }
 }

@@ -6,9 +6,24 @@ use rosterflow_core::{Fields, Value};
 
 use super::decide::{Decided, new_change, remembered};
 use super::{Goal, Person, Reconciler};
+use crate::report::WarningCode;
 use crate::rules::diff::{Salt, checksum, hash, is_writable};
+use crate::rules::hand_edits::Weighed;
+use crate::rules::state::Authorship;
 use crate::rules::target::TargetRules;
 use crate::store::journal::{Entry, Outcome};
+use crate::warning::Notice;
+
+/// What the snapshots that were loaded since a run say about the people whom it turned off.
+#[derive(Clone, Copy, Default, Eq, PartialEq)]
+pub(crate) enum LaterFeed {
+    #[default]
+    None,
+    /// They left them all off, so they may have had the same mistake.
+    Unchanged,
+    /// They turned some on again, so whoever is still off is meant to be.
+    Corrected,
+}
 
 /// Everything that one run did to one record.
 pub(crate) struct Undoing {
@@ -18,13 +33,26 @@ pub(crate) struct Undoing {
     action: Action,
     outcome: Option<Outcome>,
     pub(super) had_left: bool,
+    pub(super) authorship: Option<Authorship>,
+    /// When the run last wrote to it.
+    at: i64,
+    pub later_feed: LaterFeed,
 }
 
 impl Undoing {
-    pub fn new(entry: Entry, outcome: Option<Outcome>) -> Self {
-        let (before, had_left) = (entry.before.clone(), entry.had_left);
-        let mut undoing = Self { before, id: None, set: Fields::new(), action: entry.action, outcome: None, had_left };
-        undoing.extend(entry, outcome);
+    pub fn new(entry: Entry, outcome: Option<Outcome>, at: i64, later_feed: LaterFeed) -> Self {
+        let mut undoing = Self {
+            before: entry.before.clone(),
+            id: None,
+            set: Fields::new(),
+            action: entry.action,
+            outcome: None,
+            had_left: entry.had_left,
+            authorship: entry.authorship.clone(),
+            at,
+            later_feed,
+        };
+        undoing.extend(entry, outcome, at);
         undoing
     }
 
@@ -33,7 +61,8 @@ impl Undoing {
         entry.before.as_ref().zip(self.id.as_ref()).is_none_or(|(before, id)| before.id == *id)
     }
 
-    pub fn extend(&mut self, entry: Entry, outcome: Option<Outcome>) {
+    pub fn extend(&mut self, entry: Entry, outcome: Option<Outcome>, at: i64) {
+        self.at = at;
         self.id = match &outcome {
             Some(Outcome::Image { id, .. } | Outcome::Fields { id, .. }) => Some(id.clone()),
             _ => entry.id,
@@ -79,7 +108,9 @@ impl Undoing {
 
 impl Reconciler {
     pub(super) fn decide_restore(&mut self, index: usize, records: &[Stored]) -> Option<Decided> {
+        let access = self.access();
         let person = &mut self.round.people[index];
+        person.weighed = Weighed::unchanged(person.state.suspensions.clone());
         let Goal::Restore(undoing) = &person.goal else { return None };
         let record = records.iter().find(|stored| Some(&stored.id) == undoing.id.as_ref()).or(records.first());
         person.stored = record.map(|stored| remembered(stored, person));
@@ -97,11 +128,19 @@ impl Reconciler {
         {
             return None;
         }
+        let is_live = |record: &Stored| access.revocation(&record.fields).is_empty();
+        let gives_access_back = undoing.before.as_ref().is_some_and(is_live) && !current.is_some_and(is_live);
+        let is_meant_off = undoing.later_feed == LaterFeed::Corrected || person.state.kept_off_at > Some(undoing.at);
+        let is_outdated = gives_access_back && undoing.later_feed == LaterFeed::Unchanged;
         let decided = match person.in_flight.is_some() || undoing.is_as_left(current, salt) {
+            true if gives_access_back && is_meant_off => Err("a later run found that the feed has them off".to_owned()),
             true => restoration(&self.rules, person, undoing, record),
             false if current.is_none() => Err("the record was deleted or unmarked since that run".to_owned()),
             false => Err("the record was changed since that run".to_owned()),
         };
+        if is_outdated && decided.is_ok() {
+            person.notice(Notice::new(WarningCode::UndoOutdated, "they are on again"));
+        }
         decided.map_err(|reason| self.refuse(index, Fault::new("", reason))).ok().flatten()
     }
 }

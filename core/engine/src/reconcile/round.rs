@@ -1,20 +1,27 @@
 //! One round at one target: the people in it, and how far each has got.
 
+use std::collections::HashSet;
+
 use rosterflow_core::Fields;
-use rosterflow_core::plugin::{Change, Stored};
+use rosterflow_core::plugin::{Change, Leavers, Stored};
 use rosterflow_core::stream::Version;
 
 use super::Undoing;
 use super::columns::FeedShare;
+use super::read::Found;
 use crate::report::{Kind, PersonChange, RowCounts};
 use crate::rules::absence::Absence;
 use crate::rules::access::{Access, Effect};
 use crate::rules::decision::Case;
 use crate::rules::desired::DesiredState;
 use crate::rules::event::{Event, EventKind};
-use crate::rules::state::PersonState;
+use crate::rules::hand_edits::{Sides, Weighed};
+use crate::rules::identity::name_in;
+use crate::rules::last_written::LastWritten;
+use crate::rules::state::{PersonState, Watch};
 use crate::rules::target::TargetRules;
 use crate::store::journal::{Outcome, Place};
+use crate::warning::Notice;
 
 #[derive(Default)]
 pub(crate) struct Round {
@@ -34,6 +41,22 @@ pub(crate) struct Round {
     /// The people whom the feed does not list have been looked at.
     pub(super) has_others: bool,
     pub(super) passed_guard: bool,
+    /// The guard has judged it alone, and not yet with the rest of its fleet.
+    pub(super) awaits_fleet: bool,
+    /// The guard has stopped it, but for its leavers and disables.
+    pub lets_leavers_through: bool,
+    /// It is writing just those.
+    pub(super) is_restrained: bool,
+    /// Why the pipeline seems to have been renamed, if it does.
+    pub(super) renamed: Option<String>,
+    /// Its new keys have been compared with the people who have records.
+    pub(super) has_look_alikes: bool,
+    /// The keys of people whose records must be read, since they may be those of someone with a new key.
+    pub(super) companions: HashSet<String>,
+    /// The identities of people who are missing from the feed only because their key has changed.
+    pub(super) spared: HashSet<String>,
+    /// For an audit, what the plan was made from.
+    pub(super) found: Option<Found>,
     pub(super) was_applied: bool,
     /// The queued events that this round has taken on, once it has looked.
     pub(super) backlog: Option<Vec<i64>>,
@@ -68,8 +91,18 @@ pub(crate) struct Person {
     pub(super) serial: Option<u32>,
     pub(super) state: PersonState,
     pub(super) desired: DesiredState,
-    /// The desired fields in the target's own form, once it has resolved them.
-    pub(super) resolved: Option<Fields>,
+    /// What the feed asks of the record in this round, in the target's own form.
+    pub(super) said: Fields,
+    /// What counts as last written, once the record and the journal have settled any doubt.
+    pub(super) last: LastWritten,
+    pub(super) weighed: Weighed,
+    pub(super) watch: Watch,
+    pub(super) notices: Vec<Notice>,
+    /// Their record carries the mark of a previous name or key, and this was its state.
+    pub(super) heir_to: Option<Box<PersonState>>,
+    pub(super) marking: Marking,
+    /// The key and the record ID of the person whom they seem to be.
+    pub(super) look_alike: Option<Box<(String, String)>>,
     /// After their rows, only a filter keeps them out. `None` if the round does not say.
     pub(super) filtered_out: Option<bool>,
     pub(super) version: Option<Version>,
@@ -81,9 +114,20 @@ pub(crate) struct Person {
     pub(super) listing: Vec<PersonChange>,
 }
 
+/// Whether a write to a record that does not carry its person's mark must also mark it.
+#[derive(Clone, Copy, Eq, PartialEq)]
+pub(super) enum Marking {
+    Required,
+    /// It is tried, but the write matters more.
+    Tried,
+    Refused,
+}
+
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(super) enum Progress {
     Pending,
+    /// The guard keeps them out of this round.
+    Held,
     Unchanged,
     Changed(Kind),
 }
@@ -104,6 +148,8 @@ pub(super) struct Settlement {
     pub progress: Progress,
     /// `None` if there is nothing new to remember.
     pub state: Option<PersonState>,
+    /// The identity under which they were known before, whose state goes.
+    pub retires: Option<String>,
     pub outcome: Option<(Place, Outcome)>,
 }
 
@@ -147,7 +193,14 @@ impl Person {
             goal,
             stored: None,
             serial: None,
-            resolved: None,
+            said: Fields::new(),
+            last: LastWritten::default(),
+            weighed: Weighed::default(),
+            watch: Watch::default(),
+            notices: Vec::new(),
+            heir_to: None,
+            marking: Marking::Required,
+            look_alike: None,
             state: PersonState::default(),
             desired: DesiredState::default(),
             filtered_out: None,
@@ -173,6 +226,44 @@ impl Person {
         Case { rules, access, desired: &self.desired, state: &self.state }
     }
 
+    /// The person's three sides, with `stored` as their record.
+    pub(super) fn sides<'a>(&'a self, rules: &'a TargetRules, stored: Option<&'a Stored>) -> Sides<'a> {
+        let leaves = self.desired.is_leaver && rules.leavers != Leavers::Keep;
+        Sides {
+            rules,
+            feed: &self.said,
+            last: &self.last,
+            recorded: &self.state.suspensions,
+            stored: stored.map(|stored| &stored.fields),
+            is_leaver: leaves || self.state.disabled_as_leaver,
+            adopts: self.heir_to.is_none() && stored.is_some_and(|stored| stored.identity.is_empty()),
+        }
+    }
+
+    /// Every field that their rows give, rejected or not.
+    pub(super) fn given(&self) -> Fields {
+        let mut given = Fields::new();
+        for event in self.events().iter().filter(|event| !event.muted) {
+            match &event.kind {
+                EventKind::Upsert { fields, .. } if given.is_empty() => given = fields.clone(),
+                EventKind::Upsert { fields, .. } => given.extend(fields.clone()),
+                EventKind::Delete | EventKind::Filtered => {}
+            }
+        }
+        given
+    }
+
+    /// What the feed wants on, and stays off.
+    pub fn suspensions(&self) -> &[String] {
+        &self.weighed.withheld
+    }
+
+    /// Their key and name, for a message.
+    pub(super) fn label(&self) -> String {
+        let name = name_in(&self.given()).or_else(|| name_in(&self.stored.as_ref()?.fields));
+        name.map_or_else(|| self.key.clone(), |name| format!("{} ({name})", self.key))
+    }
+
     pub(super) fn events(&self) -> &[Event] {
         if let Goal::Rows { events, .. } = &self.goal { events } else { &[] }
     }
@@ -193,7 +284,7 @@ impl Person {
                 _ if event.rejected => &mut counts.rejected,
                 _ if event.kind == EventKind::Filtered => &mut counts.filtered,
                 _ if Some(index) != last_word => &mut counts.superseded,
-                Progress::Pending => &mut counts.pending,
+                Progress::Pending | Progress::Held => &mut counts.pending,
                 Progress::Unchanged => &mut counts.unchanged,
                 Progress::Changed(_) => &mut counts.applied,
             } += 1;

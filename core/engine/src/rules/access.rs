@@ -3,6 +3,8 @@
 use jiff::civil::DateTime;
 use rosterflow_core::{Field, Fields, Role, Value};
 
+use super::entries::EntryId;
+
 /// A sink's fields, seen at one moment on the site's wall clock.
 #[derive(Clone, Copy)]
 pub(crate) struct Access {
@@ -21,6 +23,8 @@ pub(crate) struct Effect {
     pub was_active: bool,
     pub is_active: bool,
     pub enables: bool,
+    /// How the access changes of an active person who is not turned off.
+    pub changes: Vec<String>,
 }
 
 impl Access {
@@ -57,7 +61,7 @@ impl Access {
         ending.map(|(field, value)| (field.name.into(), value.clone())).collect()
     }
 
-    fn is_off(self, fields: &Fields) -> bool {
+    pub fn is_off(self, fields: &Fields) -> bool {
         let mut switches = self.with_role(Role::Disabled).chain(self.with_role(Role::Blocked));
         switches.any(|field| fields.get(field.name).and_then(Value::as_boolean) == Some(true))
     }
@@ -106,7 +110,36 @@ impl Access {
         let removes_some = self.find_lost_credentials(before, set, &mut losses);
         let loses = losses.into_iter().next().filter(|_| was_active);
         let removes = turns_off || loses.is_some() || (was_active && removes_some);
-        Effect { loses, removes, turns_off, was_active, is_active, enables: is_active && !was_active }
+        let has_left = !self.revocation(&after).is_empty();
+        let changes = if was_active && !has_left { self.changes(before, set) } else { Vec::new() };
+        Effect { loses, removes, turns_off, was_active, is_active, enables: is_active && !was_active, changes }
+    }
+
+    /// The changes to fields that have a role. Writing a value that was never known is none.
+    fn changes(self, before: &Fields, set: &Fields) -> Vec<String> {
+        let describe = |field: &Field| {
+            let (old, new) = (before.get(field.name).filter(|old| **old != Value::Hidden)?, set.get(field.name)?);
+            let has_more = |list: &Value, than: &Value| {
+                list.items().iter().any(|item| EntryId::of(field, item).find_in(field, than).is_none())
+            };
+            let how = match (has_more(new, old), has_more(old, new)) {
+                _ if old.satisfies(new) => return None,
+                (true, true) => "has entries replaced",
+                (true, false) => "gains entries",
+                (false, true) => "loses entries",
+                _ if new.is_blank() => "is cleared",
+                _ if old.is_blank() || *new == true.into() => "is set",
+                _ => "changes",
+            };
+            Some(format!("`{}` {how}", field.name))
+        };
+        self.with_any_role().filter_map(describe).collect()
+    }
+
+    /// The start and the expiry of someone who is switched on, if the expiry comes first.
+    pub fn inverted_dates(self, fields: &Fields) -> Option<(DateTime, DateTime)> {
+        let date = |role| self.with_role(role).find_map(|field| fields[field.name].as_time());
+        date(Role::Start).zip(date(Role::Expiry)).filter(|(start, expiry)| expiry < start && !self.is_off(fields))
     }
 
     /// Notes a cleared PIN and each list that keeps none of its items. Returns whether any item goes.
@@ -170,6 +203,24 @@ mod tests {
         let effect = effect_of("cards", cards(&[2]));
         assert!(effect.removes && effect.loses.is_none());
         assert!(!effect_of("cards", cards(&[1, 2, 3])).removes);
+    }
+
+    #[test]
+    fn what_counts_as_a_change_of_access() {
+        let day = |day| Value::Time(date(2030, 6, day).at(23, 59, 0, 0));
+        let before = fields(&[("name", "Bo".into()), ("end", day(30)), ("pin", Value::Hidden), ("cards", cards(&[1]))]);
+        for (field, value, expected) in [
+            ("cards", cards(&[1, 2]), "`cards` gains entries"),
+            ("cards", cards(&[2]), "`cards` has entries replaced"),
+            ("end", day(15), "`end` changes"),
+            ("end", Value::Null, "`end` is cleared"),
+            ("end", day(14), ""),
+            ("disabled", true.into(), ""),
+            ("name", "Bob".into(), ""),
+            ("pin", Value::Secret("1".into()), ""),
+        ] {
+            assert_eq!(ACCESS.effect(Some(&before), Some(&fields(&[(field, value)]))).changes.concat(), expected);
+        }
     }
 
     #[test]

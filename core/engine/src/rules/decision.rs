@@ -63,15 +63,6 @@ pub(crate) struct Case<'a> {
     pub state: &'a PersonState,
 }
 
-/// A write that only takes access away.
-#[derive(Debug, PartialEq)]
-pub(crate) struct Revocation {
-    pub wanted: Fields,
-    pub set: Fields,
-    /// It disables the person as a leaver, so that they are enabled again if they return.
-    pub as_leaver: bool,
-}
-
 impl Case<'_> {
     /// Whether the person has left, and the leaver policy does something about that.
     pub fn leaves(self) -> bool {
@@ -139,15 +130,17 @@ impl Case<'_> {
         self.rules.salt.differences(&fill_hidden(&stored.fields, written), wanted)
     }
 
-    /// The write for [`Course::Revoke`], if the record still has the access.
-    pub fn revocation(self, stored: &Stored) -> Option<Revocation> {
+    /// The fields for [`Course::Revoke`] that end the person's access.
+    pub fn ending(self) -> Fields {
         let mut wanted = self.access.revocation(&self.desired.fields);
-        let disabled = self.access.disabled_field();
-        wanted.extend(disabled.filter(|_| self.leaves()).map(|disabled| (disabled.into(), true.into())));
-        let set = self.differences(stored, &wanted);
-        let as_leaver =
-            disabled.is_some_and(|name| set.contains_key(name) && (self.leaves() || !self.rules.is_mapped(name)));
-        (!set.is_empty()).then_some(Revocation { wanted, set, as_leaver })
+        wanted.extend(self.access.disabled_field().filter(|_| self.leaves()).map(|name| (name.into(), true.into())));
+        wanted
+    }
+
+    /// Whether a write disables the person as a leaver, so that they are enabled again if they return.
+    pub fn disables_as_leaver(self, set: &Fields) -> bool {
+        let is_leavers = |name| set[name] == true.into() && (self.leaves() || !self.rules.is_mapped(name));
+        self.access.disabled_field().is_some_and(is_leavers)
     }
 }
 
@@ -234,8 +227,8 @@ mod tests {
             rules.abilities.cannot_delete = cannot_delete;
             let case = Case { rules: &rules, access: ACCESS, desired: &DesiredState::leave(), state: &held(false) };
             assert_eq!(case.course(records, false, refusals), course, "{leavers:?} with {records} records");
-            assert_eq!(case.revocation(&record(false)).map(|write| write.as_leaver), is_disabled.then_some(true));
-            assert_eq!(case.revocation(&record(true)), None);
+            assert_eq!(case.disables_as_leaver(&case.differences(&record(false), &case.ending())), is_disabled);
+            assert!(case.differences(&record(true), &case.ending()).is_empty());
         }
     }
 

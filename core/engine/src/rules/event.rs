@@ -20,6 +20,12 @@ pub(crate) struct Event {
     pub rejected: bool,
     /// It has no say at all: it repeats another row, contradicts one, or is older than what was applied.
     pub muted: bool,
+    /// The field for which the target refused it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub refused_field: Option<String>,
+    /// In a site's queue, what `previous_key` gave for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub previous_key: Option<String>,
 }
 
 /// What a row says about its person.
@@ -52,6 +58,8 @@ impl Event {
             kind,
             rejected,
             muted: false,
+            refused_field: None,
+            previous_key: None,
         }
     }
 
@@ -79,6 +87,22 @@ pub(crate) fn mute_outdated(events: &mut [Event], applied: Option<&Version>) -> 
         }
     }
     newest
+}
+
+/// The fields of the rejected rows that no later row has given again, and the one that the target refused.
+pub(crate) fn rejected_fields(events: &[Event]) -> (Fields, Option<&str>) {
+    let (mut given, mut refused) = (Fields::new(), None);
+    for event in events.iter().filter(|event| !event.muted) {
+        match &event.kind {
+            EventKind::Upsert { fields, .. } if event.rejected => {
+                given.extend(fields.clone());
+                refused = event.refused_field.as_deref().or(refused);
+            }
+            EventKind::Upsert { fields, .. } if !given.is_empty() => given.retain(|name, _| !fields.contains_key(name)),
+            _ => {}
+        }
+    }
+    (given, refused)
 }
 
 /// Whether a person is at a target, and if not, why.
@@ -114,7 +138,7 @@ pub(crate) fn blame(events: &mut [Event], fault: &Fault) -> Option<Origin> {
         |event: &Event| matches!(&event.kind, EventKind::Upsert { fields, .. } if fields.contains_key(field));
     let last_giving = events.iter().rposition(|event| event.is_sound_upsert() && gives_field(event));
     let culprit = last_giving.or_else(|| events.iter().rposition(Event::is_sound_upsert))?;
-    events[culprit].rejected = true;
+    (events[culprit].rejected, events[culprit].refused_field) = (true, Some(field.to_owned()));
     Some(events[culprit].origin.clone())
 }
 

@@ -12,8 +12,10 @@ use serde_json::json;
 use super::access::Access;
 use super::diff::Salt;
 use super::event::{Event, EventKind};
+use super::last_written::LastWritten;
 use super::state::PersonState;
 use super::target::TargetRules;
+use crate::Suspensions;
 use crate::dataflow::mapping::field_value;
 
 const CARD: &[Field] = &[
@@ -40,6 +42,8 @@ pub fn rules(mapped: &[&str]) -> TargetRules {
         leavers: Leavers::Disable,
         zone: TimeZone::UTC,
         salt: Salt("salt".into()),
+        suspensions: Suspensions::Keep,
+        keep_added: Vec::new(),
     }
 }
 
@@ -49,6 +53,38 @@ pub fn fields(pairs: &[(&'static str, Value)]) -> Fields {
 
 pub fn cards(numbers: &[i64]) -> Value {
     Value::List(numbers.iter().map(|number| Value::Entry(fields(&[("number", (*number).into())]))).collect())
+}
+
+/// A person in shorthand: `on` or `off`; cards such as `1`, `2x` if off and `3+` if said to be on; groups such as
+/// `Lab`; and `-` for no cards. What is not given is left out.
+pub fn person(text: &str) -> Fields {
+    let mut person = Fields::new();
+    for word in text.split_whitespace() {
+        let (list, item) = match word.trim_end_matches(['x', '+']).parse::<i64>() {
+            _ if matches!(word, "on" | "off") => {
+                person.insert("disabled".into(), (word == "off").into());
+                continue;
+            }
+            _ if word == "-" => ("cards", None),
+            Ok(number) => {
+                let mut card = fields(&[("number", number.into())]);
+                card.extend(word.ends_with(['x', '+']).then(|| ("disabled".into(), word.ends_with('x').into())));
+                ("cards", Some(Value::Entry(card)))
+            }
+            Err(_) => ("groups", Some(word.into())),
+        };
+        if let Value::List(items) = person.get_or_insert(list, Value::List(Vec::new())) {
+            items.extend(item);
+        }
+    }
+    person
+}
+
+/// The same shorthand, as what was last written.
+pub fn last(text: &str) -> LastWritten {
+    let (written, mut last) = (person(text), LastWritten::default());
+    last.note(PERSON, |name| written.get(name));
+    last
 }
 
 pub fn event(kind: EventKind) -> Event {

@@ -5,31 +5,33 @@
 
 use std::collections::BTreeMap;
 
-use rosterflow_core::{Field, Role, Value};
+use rosterflow_core::{Field, Fields, Role, Value};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
+use super::entries::{EntryId, identifying_parts, is_off};
+
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
 pub(crate) struct LastWritten(BTreeMap<String, Json>);
+
+/// An entry that the pipeline wrote.
+#[derive(Clone)]
+pub(crate) struct Written {
+    pub id: EntryId,
+    pub is_off: bool,
+}
 
 /// Whether a field is kept. A list that only secrets could identify is not.
 pub(crate) fn is_tracked(field: &Field) -> bool {
     match field.role {
         Role::Disabled | Role::Blocked => true,
-        Role::Grants => !field.secret && identifying_parts(field).all(|part| !part.secret),
-        _ => false,
+        Role::Plain => false,
+        _ => field.is_list() && !field.secret && identifying_parts(field).all(|part| !part.secret),
     }
 }
 
-/// The parts that tell a list's entries apart, the main one first.
-pub(crate) fn identifying_parts(field: &Field) -> impl Iterator<Item = &'static Field> + use<> {
-    let parts = field.parts();
-    [Role::Main, Role::Qualifier].into_iter().flat_map(move |role| parts.iter().filter(move |part| part.role == role))
-}
-
-/// The part that turns one of a list's entries off.
-pub(crate) fn disabling_part(field: &Field) -> Option<&'static Field> {
-    field.parts().iter().find(|part| part.role == Role::Disabled)
+pub(crate) fn tracked(declared: &[Field]) -> impl Iterator<Item = &Field> {
+    declared.iter().filter(|field| is_tracked(field))
 }
 
 impl LastWritten {
@@ -37,31 +39,103 @@ impl LastWritten {
         self.0.is_empty()
     }
 
+    pub fn knows(&self, field: &Field) -> bool {
+        self.0.contains_key(field.name)
+    }
+
+    /// Whether a status was last written as off.
+    pub fn status(&self, field: &str) -> Option<bool> {
+        self.0.get(field)?.as_bool()
+    }
+
+    pub fn set_status(&mut self, field: &str, is_off: bool) {
+        self.0.insert(field.to_owned(), is_off.into());
+    }
+
+    /// Empty if the list is not known.
+    pub fn entries(&self, field: &Field) -> Vec<Written> {
+        let read = |entry: &Json| {
+            let parts = entry.as_array()?;
+            let (id, flag) = parts.split_at_checked(identifying_parts(field).count().max(1))?;
+            Some(Written { id: EntryId(id.to_vec()), is_off: !flag.is_empty() })
+        };
+        self.0.get(field.name).and_then(Json::as_array).into_iter().flatten().filter_map(read).collect()
+    }
+
+    pub fn set_entries(&mut self, field: &Field, entries: impl IntoIterator<Item = Written>) {
+        let write =
+            |Written { id, is_off }: Written| -> Json { id.0.into_iter().chain(is_off.then(|| true.into())).collect() };
+        self.0.insert(field.name.to_owned(), entries.into_iter().map(write).collect());
+    }
+
     /// Takes the new value of each tracked field that has one.
     pub fn note<'a>(&mut self, declared: &[Field], value_of: impl Fn(&str) -> Option<&'a Value>) {
-        for field in declared.iter().filter(|field| is_tracked(field)) {
-            let kept = value_of(field.name).and_then(|value| match field.role {
-                Role::Grants => Some(value.items().iter().map(|item| entry(field, item)).collect()),
-                _ => value.as_boolean().map(Json::Bool),
-            });
-            self.0.extend(kept.map(|kept| (field.name.to_owned(), kept)));
+        for (field, value) in tracked(declared).filter_map(|field| Some((field, value_of(field.name)?))) {
+            match value.as_boolean() {
+                Some(is_off) => self.set_status(field.name, is_off),
+                None if field.is_list() => {
+                    self.set_entries(field, value.items().iter().map(|item| Written::of(field, item)))
+                }
+                None => {}
+            }
         }
+    }
+
+    /// What counts as written after a write in doubt, which would have made it `sent`: whatever the record shows.
+    pub fn confirmed_by(&self, sent: &Self, declared: &[Field], record: &Fields) -> Self {
+        let mut last = self.clone();
+        for field in tracked(declared).filter(|field| sent.knows(field)) {
+            let held = &record[field.name];
+            if !field.is_list() {
+                let shown = held.as_boolean().filter(|is_off| sent.status(field.name) == Some(*is_off));
+                shown.into_iter().for_each(|is_off| last.set_status(field.name, is_off));
+                continue;
+            }
+            let sent = sent.entries(field);
+            let is_shown = |entry: &&Written| {
+                entry.id.find_in(field, held).is_some_and(|item| !entry.is_off || is_off(field, item))
+            };
+            let mut entries: Vec<Written> = sent.iter().filter(is_shown).cloned().collect();
+            for old in self.entries(field) {
+                let stays = old.id.find_in(field, held).is_some() || old.is_among(&sent);
+                // An entry that was to be turned on, and is off, is as it was.
+                let is_still_off = old.is_off && old.id.find_in(field, held).is_some_and(|item| is_off(field, item));
+                entries.retain(|entry| !(is_still_off && entry.id.matches(&old.id)));
+                entries.extend((stays && !old.is_among(&entries)).then_some(old));
+            }
+            last.set_entries(field, entries);
+        }
+        last
     }
 }
 
-fn entry(field: &Field, item: &Value) -> Json {
-    let Some(parts) = item.as_entry() else { return vec![item.to_json()].into() };
-    let mut entry: Vec<Json> = identifying_parts(field).map(|part| parts[part.name].to_json()).collect();
-    if disabling_part(field).is_some_and(|part| parts[part.name] == Value::Boolean(true)) {
-        entry.push(true.into());
+impl Written {
+    pub fn of(field: &Field, item: &Value) -> Self {
+        Self { id: EntryId::of(field, item), is_off: is_off(field, item) }
     }
-    entry.into()
+
+    pub fn is_among(&self, entries: &[Self]) -> bool {
+        entries.iter().any(|entry| entry.id.matches(&self.id))
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rules::examples::{PERSON, fields};
+    use crate::rules::examples::{PERSON, fields, last, person};
+
+    #[test]
+    fn a_write_in_doubt_counts_as_far_as_the_record_shows_it() {
+        for (why, old, sent, record, expected) in [
+            ("it landed", "on 1", "off 2", "off 2", "off 2"),
+            ("it did not", "on 1", "off 2", "on 1", "on 1"),
+            ("an enabling did not land", "off 1x", "on 1", "off 1x", "off 1x"),
+            ("it landed, and an operator removed a card", "on 1 2", "on 1 2 3", "on 1 3", "on 1 3 2"),
+            ("a card was turned off", "on 1", "on 1x", "on 1x", "on 1x"),
+        ] {
+            assert_eq!(last(old).confirmed_by(&last(sent), PERSON, &person(record)), last(expected), "{why}");
+        }
+    }
 
     #[test]
     fn it_keeps_the_status_and_what_identifies_each_entry_and_nothing_else() {

@@ -9,6 +9,7 @@ use super::decision::Case;
 use super::desired::DesiredState;
 use super::diff::{any_part, is_secret};
 use super::event::Membership;
+use super::hand_edits::Suspension;
 use super::last_written::LastWritten;
 
 /// One person at one target. It holds no secret, only digests. The serde form is part of the state store's format.
@@ -41,6 +42,39 @@ pub(crate) struct PersonState {
     pub version: Option<Version>,
     #[serde(rename = "last", skip_serializing_if = "LastWritten::is_empty")]
     pub last_written: LastWritten,
+    /// What the write in doubt would make of `last_written`.
+    #[serde(skip_serializing_if = "LastWritten::is_empty")]
+    pub sent: LastWritten,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub suspensions: Vec<Suspension>,
+    #[serde(skip_serializing_if = "Watch::is_empty")]
+    pub watch: Watch,
+    /// When the feed last gave a new reason for a record to be off that was off already. No undo may pass it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kept_off_at: Option<i64>,
+}
+
+/// The IDs of records that the pipeline does not own, and that may give a person access.
+#[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
+#[serde(default)]
+pub(crate) struct Watch {
+    /// It was theirs, and has lost its mark.
+    pub unmarked: Option<String>,
+    pub namesakes: Vec<String>,
+}
+
+impl Watch {
+    pub fn is_empty(&self) -> bool {
+        self.unmarked.is_none() && self.namesakes.is_empty()
+    }
+}
+
+/// What is remembered of a record's status and access lists. The journal keeps it for an undo to put back.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub(crate) struct Authorship {
+    pub last: LastWritten,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub suspensions: Vec<Suspension>,
 }
 
 /// How a round ended for one person.
@@ -50,8 +84,6 @@ pub(crate) struct Settled<'a> {
     pub record: Option<&'a Stored>,
     /// The write that made it so, if there was one.
     pub write: Option<&'a Change>,
-    /// What was asked of the record, in the target's own form, where it needed no write.
-    pub asked: Option<&'a Fields>,
     /// Whether the person now counts as disabled by this pipeline, where the write itself says so.
     pub as_leaver: Option<bool>,
     /// Whether only a filter keeps them out, where the round says.
@@ -62,6 +94,21 @@ impl PersonState {
     /// Someone whom the target does not hold.
     pub fn blank(key: &str, identity: &str) -> Self {
         Self { key: key.to_owned(), identity: identity.to_owned(), has_no_record: true, ..Self::default() }
+    }
+
+    /// Whether there is no more to it than to having no state at all.
+    pub fn is_blank(&self) -> bool {
+        self.has_no_record && *self == Self::blank(&self.key, &self.identity)
+    }
+
+    /// Whether every run must look at the person, whatever the feed says.
+    pub fn is_watched(&self) -> bool {
+        !self.suspensions.is_empty() || !self.watch.is_empty()
+    }
+
+    /// The ID of the record that was last confirmed.
+    pub fn confirmed_id(&self) -> Option<&str> {
+        self.id.as_deref().filter(|_| !self.has_no_record && !self.in_doubt)
     }
 
     pub fn membership(&self) -> Membership {
@@ -97,7 +144,7 @@ impl PersonState {
 }
 
 impl Case<'_> {
-    /// The person's state after a round. What a stream keeps is left as it was.
+    /// The person's state after a round. What a stream keeps, and what is known of hand edits, is left as it was.
     pub fn state_after(self, settled: Settled) -> PersonState {
         let (old, owned) = (self.state, settled.record.filter(|record| !record.identity.is_empty()));
         let disabled = self.access.disabled_field().unwrap_or_default();
@@ -113,7 +160,7 @@ impl Case<'_> {
             in_doubt: false,
             disabled_as_leaver,
             filtered_out: disabled_as_leaver && settled.filtered_out.unwrap_or(old.filtered_out),
-            last_written: owned.map(|record| self.last_written_after(record, settled)).unwrap_or_default(),
+            sent: LastWritten::default(),
             ..old.clone()
         }
     }
@@ -128,20 +175,6 @@ impl Case<'_> {
         written.extend(kept.map(|(name, value)| (name.clone(), self.rules.salt.conceal(value))));
         (everything || written.values().any(|value| !value.is_blank())).then_some(written)
     }
-
-    fn last_written_after(self, record: &Stored, Settled { write, asked, .. }: Settled) -> LastWritten {
-        let mut last = if is_create(write) { LastWritten::default() } else { self.state.last_written.clone() };
-        // An undo wants the whole earlier record, operators' entries and all, so only what it sets counts.
-        let asked = write.filter(|change| change.restore.is_none()).map(|change| &change.wanted).or(asked);
-        let is_held = |name: &str, value: &Value| {
-            record.fields.get(name).is_none_or(|held| *held == Value::Hidden || held.satisfies(value))
-        };
-        last.note(self.rules.declared, |name| {
-            let set = write.and_then(|change| change.set.get(name));
-            set.or_else(|| asked?.get(name).filter(|value| is_held(name, value)))
-        });
-        last
-    }
 }
 
 fn is_create(write: Option<&Change>) -> bool {
@@ -150,10 +183,8 @@ fn is_create(write: Option<&Change>) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::*;
-    use crate::rules::examples::{ACCESS, cards, fields, held, record, rules};
+    use crate::rules::examples::{ACCESS, held, record, rules};
 
     fn after(mapped: &[&str], state: &PersonState, desired: &DesiredState, settled: Settled) -> PersonState {
         Case { rules: &rules(mapped), access: ACCESS, desired, state }.state_after(settled)
@@ -176,27 +207,6 @@ mod tests {
             let settled = Settled { record: Some(&record), as_leaver, ..Settled::default() };
             assert_eq!(after(&[mapped], &held(was_leaver), desired, settled).disabled_as_leaver, expected, "{why}");
         }
-    }
-
-    #[test]
-    fn what_was_written_or_found_as_asked_is_remembered_until_the_record_goes() {
-        let (nothing, mut stored) = (DesiredState::default(), record(false));
-        stored.fields.insert("cards".into(), cards(&[1]));
-        let last = |state: &PersonState| serde_json::to_value(&state.last_written).unwrap();
-
-        let asked = fields(&[("disabled", false.into()), ("cards", cards(&[2]))]);
-        let found = Settled { record: Some(&stored), asked: Some(&asked), ..Settled::default() };
-        let state = after(&[], &held(false), &nothing, found);
-        assert_eq!(last(&state), json!({"disabled": false}), "the record does not hold card 2");
-
-        let write = Change {
-            set: fields(&[("cards", cards(&[1]))]),
-            ..Change::new("7".into(), "7".into(), Action::Update, None)
-        };
-        let state =
-            after(&[], &state, &nothing, Settled { record: Some(&stored), write: Some(&write), ..Settled::default() });
-        assert_eq!(last(&state), json!({"cards": [[1, null]], "disabled": false}));
-        assert_eq!(after(&[], &state, &nothing, Settled::default()), PersonState::blank("7", "7"));
     }
 
     #[test]

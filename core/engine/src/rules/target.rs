@@ -7,6 +7,7 @@ use rosterflow_core::{Field, Role};
 
 use super::access::Access;
 use super::diff::Salt;
+use crate::Suspensions;
 
 pub(crate) struct TargetRules {
     pub declared: &'static [Field],
@@ -15,6 +16,8 @@ pub(crate) struct TargetRules {
     pub leavers: Leavers,
     pub zone: TimeZone,
     pub salt: Salt,
+    pub suspensions: Suspensions,
+    pub keep_added: Vec<String>,
 }
 
 impl TargetRules {
@@ -35,6 +38,10 @@ impl TargetRules {
 
     pub fn is_mapped(&self, field: &str) -> bool {
         self.mapped.iter().any(|name| name == field)
+    }
+
+    pub fn keeps_added(&self, field: &str) -> bool {
+        self.keep_added.iter().any(|name| name == field)
     }
 
     pub fn maps_secrets(&self) -> bool {

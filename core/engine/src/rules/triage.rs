@@ -4,8 +4,6 @@
 
 use rosterflow_core::plugin::Leavers;
 
-use super::absence::leaving_needs_write;
-
 /// What the feed has for one person at one target.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub(crate) enum RowClass {
@@ -30,7 +28,8 @@ pub(crate) enum StateClass {
     Leaver {
         filtered_out: bool,
     },
-    InDoubt,
+    /// A write is in doubt, something of theirs is suspended, or a stranger's record may be theirs.
+    Watched,
 }
 
 /// What the target has for them.
@@ -39,6 +38,8 @@ pub(crate) struct RecordFacts {
     /// It has the digest of their row.
     pub equals_row: bool,
     pub is_disabled: bool,
+    /// It is off or expired, and the feed is one of changes: a row that says so again is news to an undo.
+    pub is_kept_off: bool,
     /// The state store has this record's ID for them.
     pub is_remembered: bool,
 }
@@ -56,6 +57,7 @@ pub(crate) enum Verdict {
 pub(crate) fn listed(row: RowClass, state: StateClass, record: Option<RecordFacts>, policy: Leavers) -> Verdict {
     let has_left = |record: RecordFacts| record.is_disabled && record.is_remembered && policy != Leavers::Delete;
     match (row, state, record) {
+        (_, StateClass::Watched, _) | (_, _, Some(RecordFacts { is_kept_off: true, .. })) => Verdict::Individual,
         (RowClass::Whole, _, None) => Verdict::New,
         (RowClass::Whole, StateClass::NoRecord | StateClass::Held, Some(record)) if record.equals_row => {
             Verdict::Unchanged
@@ -72,22 +74,25 @@ pub(crate) fn listed(row: RowClass, state: StateClass, record: Option<RecordFact
 }
 
 /// The verdict on a record whose person the feed does not list, where absence counts.
-pub(crate) fn unlisted(state: StateClass, record: RecordFacts, policy: Leavers) -> Verdict {
-    match leaving_needs_write(policy, record.is_disabled, state == StateClass::InDoubt) {
-        true => Verdict::Individual,
-        false => Verdict::Unchanged,
+pub(crate) fn unlisted(state: StateClass, record: RecordFacts, policy: Leavers, maps_disabled: bool) -> Verdict {
+    match (state, policy) {
+        _ if !record.is_disabled => Verdict::Individual,
+        (StateClass::Watched, _) | (_, Leavers::Delete) => Verdict::Individual,
+        (StateClass::NoRecord | StateClass::Held, Leavers::Disable) if maps_disabled => Verdict::Individual,
+        _ => Verdict::Unchanged,
     }
 }
 
 #[cfg(test)]
 mod tests {
     use RowClass::{Delete, Filtered, Irregular, Whole};
-    use StateClass::{Held, InDoubt, Leaver, NoRecord};
+    use StateClass::{Held, Leaver, NoRecord, Watched};
     use Verdict::{Individual, New, Unchanged};
 
     use super::*;
 
-    const EQUAL: RecordFacts = RecordFacts { equals_row: true, is_disabled: false, is_remembered: true };
+    const EQUAL: RecordFacts =
+        RecordFacts { equals_row: true, is_disabled: false, is_kept_off: false, is_remembered: true };
     const ON: RecordFacts = RecordFacts { equals_row: false, ..EQUAL };
     const OFF: RecordFacts = RecordFacts { is_disabled: true, ..ON };
     const LEFT: StateClass = Leaver { filtered_out: false };
@@ -100,7 +105,15 @@ mod tests {
             ("the state store was lost", Whole, NoRecord, Some(EQUAL), Unchanged),
             ("a mover", Whole, Held, Some(ON), Individual),
             ("a leaver returns, and `disabled` may be unmapped", Whole, LEFT, Some(EQUAL), Individual),
-            ("a crash left a write to confirm", Whole, InDoubt, Some(EQUAL), Individual),
+            ("a crash left a write to confirm", Whole, Watched, Some(EQUAL), Individual),
+            ("a suspension outlasts their deleted record", Whole, Watched, None, Individual),
+            (
+                "an event ends the access of someone who is off",
+                Whole,
+                Held,
+                Some(RecordFacts { is_kept_off: true, ..EQUAL }),
+                Individual,
+            ),
             ("a joiner", Whole, NoRecord, None, New),
             ("the controller was replaced", Whole, Held, None, New),
             ("never belonged here", Filtered, NoRecord, None, Unchanged),
@@ -128,9 +141,14 @@ mod tests {
     fn a_disabled_leaver_is_looked_at_once_the_policy_is_to_delete() {
         assert_eq!(listed(Filtered, LEFT, Some(OFF), Leavers::Delete), Individual);
         assert_eq!(
-            [Leavers::Disable, Leavers::Delete].map(|policy| unlisted(LEFT, OFF, policy)),
+            [Leavers::Disable, Leavers::Delete].map(|policy| unlisted(LEFT, OFF, policy, true)),
             [Unchanged, Individual]
         );
-        assert_eq!(unlisted(LEFT, ON, Leavers::Disable), Individual);
+        assert_eq!(unlisted(LEFT, ON, Leavers::Disable, true), Individual);
+    }
+
+    #[test]
+    fn someone_who_goes_missing_while_off_becomes_a_leaver_if_the_feed_gives_the_status() {
+        assert_eq!([true, false].map(|maps| unlisted(Held, OFF, Leavers::Disable, maps)), [Individual, Unchanged]);
     }
 }

@@ -100,10 +100,9 @@ impl Fleets {
                     sites.extend(0..fleet.sites.len());
                 }
                 for &site in &sites {
-                    routed
-                        .events_at(site)
-                        .iter()
-                        .try_for_each(|event| rows.add(&fleet.sites[site].0, &routed.key, identity, event))?;
+                    routed.events_at(site).iter().try_for_each(|event| {
+                        rows.add(&fleet.sites[site].0, &routed.key, identity, &run.for_queue(&routed.key, event))
+                    })?;
                 }
                 woken.append(&mut sites);
             }

@@ -10,7 +10,7 @@ use rosterflow_core::{Error, Result};
 use sha2::{Digest, Sha256};
 
 use crate::dataflow::BoundPipeline;
-use crate::report::{Fingerprint, Report, Status};
+use crate::report::{Fingerprint, Report, RowCounts, Status};
 use crate::rules::absence::{Absence, FeedFacts};
 use crate::run::sinks::Sinks;
 use crate::run::{Run, interrupted};
@@ -115,7 +115,9 @@ pub(crate) async fn load(
     mut sinks: Sinks,
     mut report: Report,
 ) -> Report {
-    run.rejects.lock().start_afresh(run.settings.feed);
+    if run.overrides.is_for_everyone() {
+        run.rejects.lock().start_afresh(run.settings.feed);
+    }
     if let Err(error) = read_and_settle(run, source, flow, &mut sinks, &mut report).await {
         report.fail(Status::Failed, error.message());
     }
@@ -123,13 +125,14 @@ pub(crate) async fn load(
     report
 }
 
-async fn read_and_settle(
+/// Returns the rows that no sink has seen, or `None` if the feed is empty and nothing is planned.
+pub(crate) async fn read_and_plan(
     run: &Arc<Run>,
     source: Box<dyn Source>,
     flow: BoundPipeline,
     sinks: &mut Sinks,
     report: &mut Report,
-) -> Result<()> {
+) -> Result<Option<RowCounts>> {
     let mut reader = Reader::open(run, source, flow).await?;
     let mut feed_hash = run.options.fingerprint.then(Sha256::new);
     while let Some(ready) = reader.next(|_| {}).await? {
@@ -144,7 +147,7 @@ async fn read_and_settle(
     drop(reader);
     if run.settings.feed == Feed::Snapshot && tally.read == 0 {
         report.fail(Status::Guarded, EMPTY);
-        return Ok(());
+        return Ok(None);
     }
 
     sinks.begin(&absence, tally.unseen)?;
@@ -155,13 +158,24 @@ async fn read_and_settle(
         .filter_map(|reconciler| Some((reconciler.id.lane.clone(), reconciler.round.fingerprint.clone()?)));
     let feed = feed_hash.map(|hasher| hex::encode(hasher.chain_update(tally.read.to_le_bytes()).finalize()));
     report.fingerprint = Fingerprint { feed: feed.unwrap_or_default(), targets: targets.collect() };
+    Ok(Some(tally.unseen))
+}
+
+async fn read_and_settle(
+    run: &Arc<Run>,
+    source: Box<dyn Source>,
+    flow: BoundPipeline,
+    sinks: &mut Sinks,
+    report: &mut Report,
+) -> Result<()> {
+    let Some(unseen) = read_and_plan(run, source, flow, sinks, report).await? else { return Ok(()) };
     let mut outcome = run.options.reviewed.as_ref().map_or(Ok(()), |reviewed| compare(reviewed, &report.fingerprint));
     // A row of a feed of changes does not come again, so its reject must be safe before anything is written.
     outcome = outcome.and_then(|()| run.rejects.lock().sync());
-    if outcome.is_ok() && (run.dry_run || !sinks.is_guarded()) {
-        sinks.complete().await;
+    if outcome.is_ok() {
+        sinks.complete_unless_guarded().await;
     }
-    sinks.end_round(tally.unseen).await;
+    sinks.end_round(unseen).await;
     outcome
 }
 

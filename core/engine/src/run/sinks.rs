@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use rosterflow_core::plugin::Destination;
 use rosterflow_core::stream::Keyed;
-use rosterflow_core::{Error, Result};
+use rosterflow_core::{Error, Fields, Result};
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 
@@ -14,10 +14,11 @@ use super::lane_thread::LaneThread;
 use crate::SinkSpec;
 use crate::dataflow::{Branch, Grouping, Routed, StagedFeed, Stager};
 use crate::output::OutputWriter;
-use crate::reconcile::{Person, Reconciler, Round, RoundFailure};
-use crate::report::{Report, RowCounts, SinkReport};
+use crate::reconcile::{FleetExposure, Person, Reconciler, Round, RoundFailure};
+use crate::report::{Report, RowCounts, SinkReport, WarningCode};
 use crate::rules::absence::Absence;
 use crate::run::Run;
+use crate::store::rename;
 
 pub(crate) struct Sinks {
     pub reconcilers: Vec<Reconciler>,
@@ -26,6 +27,10 @@ pub(crate) struct Sinks {
     stagers: HashMap<String, Stager>,
     /// The same for a stream's current round.
     groupings: HashMap<String, Grouping>,
+    /// The plain outputs that this run leaves alone.
+    pub unopened: Vec<String>,
+    /// For an audit, by the sink's name: the key and the fields of each row that is filtered out or a delete.
+    pub left_out: HashMap<String, Vec<(String, Fields)>>,
     /// By lane. A fleet's sites have none, and share the caller's threads.
     threads: HashMap<String, LaneThread>,
     run: Arc<Run>,
@@ -57,11 +62,14 @@ impl Sinks {
             outputs: Vec::new(),
             stagers: HashMap::new(),
             groupings: HashMap::new(),
+            unopened: Vec::new(),
+            left_out: HashMap::new(),
             threads: HashMap::new(),
             run: run.clone(),
         };
         for (index, spec) in specs.iter().enumerate() {
             let slots = Arc::new(Semaphore::new(spec.parallel.clamp(1, Semaphore::MAX_PERMITS)));
+            let fleet = spec.route.as_ref().map(|_| Arc::new(FleetExposure::new(spec.sites.len())));
             for (site, destination) in spec.sites.iter().map(|site| site.sink.destination()).enumerate() {
                 match destination? {
                     Destination::Output(_) if spec.route.is_some() => {
@@ -69,11 +77,16 @@ impl Sinks {
                             .name
                             .error("a plain output cannot have `sites`; give each site a sink with a `where`"));
                     }
+                    // It is given every row, so a run of a few people would empty it.
+                    Destination::Output(_) if run.is_audit || !run.overrides.is_for_everyone() => {
+                        sinks.unopened.push(spec.name.value.clone())
+                    }
                     Destination::Output(output) => {
                         sinks.outputs.extend(branches.get(index).map(|branch| OutputWriter::new(run, branch, output)))
                     }
                     Destination::Target(target) => {
-                        let reconciler = Reconciler::new(run, spec, site, target, slots.clone());
+                        let mut reconciler = Reconciler::new(run, spec, site, target, slots.clone());
+                        reconciler.fleet.clone_from(&fleet);
                         if let Some(other) = sinks.reconcilers.iter().find(|other| other.address == reconciler.address)
                         {
                             let (first, second) = (&other.id.lane, &reconciler.id.lane);
@@ -93,10 +106,26 @@ impl Sinks {
         Ok(sinks)
     }
 
+    /// A command that changes nothing leaves the state where it is, which may be under a previous name.
+    pub async fn find_state(&mut self) -> Result<()> {
+        let (name, previous) = (self.run.settings.name.clone(), self.run.safeguards.previous_names.clone());
+        if self.run.dry_run && !previous.is_empty() && !self.reconcilers.is_empty() {
+            let name = self.run.store.call(move |session| rename::name_in_use(session, name, previous)).await?;
+            self.reconcilers.iter_mut().for_each(|reconciler| reconciler.id.pipeline.clone_from(&name));
+        }
+        Ok(())
+    }
+
     /// Maps a batch for every sink and adds it to the round.
     pub fn push(&mut self, branches: &[Branch], rows: &Keyed) -> Result<()> {
         for branch in branches {
+            if self.unopened.contains(&branch.sink) {
+                continue;
+            }
             let mapped = branch.apply(rows, &self.run)?;
+            if self.run.is_audit {
+                self.left_out.entry(branch.sink.clone()).or_default().extend(mapped.left_out(branch.declared));
+            }
             let (sink, settings) = (branch.sink.clone(), &self.run.settings);
             match self.outputs.iter_mut().find(|output| output.id.lane == branch.sink) {
                 Some(output) => mapped.by_zone.into_iter().for_each(|keyed| output.push(keyed)),
@@ -142,6 +171,7 @@ impl Sinks {
             reconcilers,
             futures::future::join_all(self.outputs.iter_mut().map(|output| output.plan(absence)))
         );
+        self.reconcilers.iter_mut().for_each(Reconciler::guard_fleet);
     }
 
     /// Takes the locks in one order, so that two workers never hold one each and wait for the other.
@@ -157,6 +187,21 @@ impl Sinks {
 
     pub fn is_guarded(&self) -> bool {
         self.reconcilers.iter().any(|reconciler| matches!(reconciler.failure, Some(RoundFailure::Guard(_))))
+    }
+
+    /// Applies the plans as far as the guard lets it.
+    pub async fn complete_unless_guarded(&mut self) {
+        let is_stopped = |reconciler: &&Reconciler| matches!(reconciler.failure, Some(RoundFailure::Guard(_)));
+        if self.run.dry_run || !self.is_guarded() {
+            self.complete().await;
+        } else if self.reconcilers.iter().filter(is_stopped).all(|reconciler| reconciler.round.lets_leavers_through) {
+            let write = |mut reconciler: Reconciler| async move {
+                let _slot = reconciler.slots.clone().acquire_owned().await;
+                reconciler.complete_leavers().await;
+                reconciler
+            };
+            in_parallel(&mut self.reconcilers, runtime_in(&self.threads), write).await;
+        }
     }
 
     /// Applies the plans. A sink that fails does not hold up the others.
@@ -221,6 +266,9 @@ impl Sinks {
             }
         }
         report.sinks.extend(fleets);
+        for output in &self.outputs {
+            self.run.warn_of(&output.report.findings, WarningCode::Target, Some(&output.id.lane));
+        }
         report.sinks.extend(self.outputs.into_iter().map(|output| (output.id.lane, output.report)));
     }
 }

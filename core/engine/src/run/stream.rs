@@ -88,6 +88,7 @@ impl Follower<'_> {
         if let Err(error) = self.run.record(started, false).await {
             tracing::warn!("old journal entries were not removed: {error}");
         }
+        self.run.warn_of_clock_jump();
         self.sinks.reconcilers.iter_mut().for_each(|reconciler| reconciler.begin(Round::repair()));
         let outputs = std::mem::take(&mut self.sinks.outputs);
         let (_, next) = self.settle(RowCounts::default()).await;
@@ -169,9 +170,7 @@ impl Follower<'_> {
 
     /// Applies a planned round. Returns whether every sink has confirmed it, and whether the stream goes on.
     async fn complete(&mut self, unseen: RowCounts) -> (bool, Next) {
-        if !self.sinks.is_guarded() {
-            self.sinks.complete().await;
-        }
+        self.sinks.complete_unless_guarded().await;
         let is_confirmed = !self.sinks.is_guarded() && self.sinks.failures().next().is_none();
         self.sinks.clear_interruptions();
         let must_end = self.sinks.is_guarded() || self.sinks.failures().next().is_some();
@@ -187,6 +186,7 @@ impl Follower<'_> {
             log.end_round()
         };
         self.flow.tally.unseen = RowCounts::default();
+        self.run.previous_keys.lock().clear();
         for checkpoint in checkpoints {
             if is_confirmed { checkpoint.acknowledge(&rejects).await? } else { checkpoint.abandon().await? }
         }

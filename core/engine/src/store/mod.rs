@@ -5,6 +5,8 @@ mod group;
 pub(crate) mod journal;
 pub(crate) mod people;
 pub(crate) mod queue;
+pub(crate) mod refusals;
+pub(crate) mod rename;
 pub(crate) mod runs;
 mod schema;
 mod session;

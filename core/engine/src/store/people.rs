@@ -33,11 +33,23 @@ impl LaneId {
 
 /// States made ready for [`save`], so that the store's thread only has to write them.
 #[derive(Default)]
-pub(crate) struct StateRows(BTreeMap<String, Vec<Cell>>);
+pub(crate) struct StateRows {
+    /// By identity.
+    rows: BTreeMap<String, Vec<Cell>>,
+    forgotten: BTreeMap<String, [Cell; 3]>,
+}
 
 impl StateRows {
     pub fn add(&mut self, lane: &LaneId, state: &PersonState, now: i64) -> Result<()> {
-        self.add_row(lane, state.identity.clone(), state.has_no_record.then_some(now), json_cell(state)?);
+        if state.is_blank() {
+            let ([pipeline, lane], identity) = (lane.cells(), &state.identity);
+            self.rows.remove(identity);
+            self.forgotten.insert(identity.clone(), [person_cell(identity), pipeline, lane]);
+        } else {
+            // A record that has lost its mark is named until that is settled, however long it takes.
+            let is_gone = state.has_no_record && state.watch.unmarked.is_none();
+            self.add_row(lane, state.identity.clone(), is_gone.then_some(now), json_cell(state)?);
+        }
         Ok(())
     }
 
@@ -49,23 +61,27 @@ impl StateRows {
     fn add_row(&mut self, lane: &LaneId, identity: String, gone_since: Option<i64>, state: Cell) {
         let [pipeline, lane] = lane.cells();
         let row = vec![pipeline, lane, person_cell(&identity), gone_since.into(), state];
-        self.0.insert(identity, row);
+        self.forgotten.remove(&identity);
+        self.rows.insert(identity, row);
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.rows.len() + self.forgotten.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.len() == 0
     }
 }
 
-pub(crate) fn save<'a>(session: &mut Session, saves: impl IntoIterator<Item = &'a StateRows>) -> Result<()> {
+pub(crate) fn save<'a>(session: &mut Session, saves: impl Iterator<Item = &'a StateRows> + Clone) -> Result<()> {
+    for person in saves.clone().flat_map(|rows| rows.forgotten.values()) {
+        session.execute("DELETE FROM rosterflow_people WHERE person = $1 AND pipeline = $2 AND lane = $3", person)?;
+    }
     session.insert(
         "rosterflow_people (pipeline, lane, person, gone_since, memory)",
         "ON CONFLICT (person, pipeline, lane) DO UPDATE SET gone_since = excluded.gone_since, memory = excluded.memory",
-        saves.into_iter().flat_map(|rows| rows.0.values()),
+        saves.flat_map(|rows| rows.rows.values()),
     )
 }
 
@@ -105,6 +121,8 @@ pub(crate) struct StateOutline<'a> {
     pub version: Option<IgnoredAny>,
     #[serde(rename = "last")]
     pub last_written: Option<&'a RawValue>,
+    pub suspensions: Option<IgnoredAny>,
+    pub watch: Option<IgnoredAny>,
 }
 
 /// Shows everyone's state, one at a time.

@@ -7,8 +7,8 @@ use rosterflow_core::Result;
 use rosterflow_core::database::Cell;
 use serde::{Deserialize, Serialize};
 
-use super::Session;
 use super::session::json_cell;
+use super::{Session, schema};
 use crate::report::{Counts, Status};
 
 /// One run, as `history` lists it.
@@ -28,6 +28,9 @@ pub struct RunRecord {
     pub sinks: BTreeMap<String, Counts>,
     /// How many records the journal holds for it, which is what an undo would take back.
     pub journalled: u64,
+    /// It applied only the people named with `--only`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub partial: bool,
 }
 
 /// What sort of run it was.
@@ -51,6 +54,15 @@ pub(crate) fn list(session: &mut Session, pipeline: &str) -> Result<Vec<RunRecor
     let rows = session
         .query("SELECT record FROM rosterflow_runs WHERE pipeline = $1 ORDER BY seq DESC", &[pipeline.into()])?;
     rows.into_iter().map(|mut row| row.json()).collect()
+}
+
+/// Notes that the pipeline is running, and returns when it last was.
+pub(crate) fn check_in(session: &mut Session, pipeline: &str, now: i64) -> Result<Option<i64>> {
+    let name = format!("last_run:{pipeline}");
+    let noted = schema::get(session, &name)?.and_then(|time| time.parse().ok());
+    schema::set(session, &name, now.to_string())?;
+    let sql = "SELECT started FROM rosterflow_runs WHERE pipeline = $1 ORDER BY seq DESC LIMIT 1";
+    Ok(noted.or(session.query(sql, &[pipeline.into()])?.first_mut().map(|row| row.integer())))
 }
 
 /// Removes the journal entries, runs and departed people from before a time.

@@ -9,7 +9,7 @@ use super::Session;
 use crate::rules::diff::Salt;
 
 pub(super) const SETTINGS: &str = "rosterflow_settings";
-const MIGRATION_LOCK: &str = "migration";
+pub(super) const MIGRATION_LOCK: &str = "migration";
 
 /// Entry n takes a store from version n to n + 1. A released entry never changes. Times are milliseconds since 1970.
 const MIGRATIONS: &[&str] = &[
@@ -86,8 +86,12 @@ fn version(session: &mut Session) -> Result<usize> {
 }
 
 fn setting(session: &mut Session, name: &str) -> Result<String> {
+    get(session, name)?.ok_or_else(|| Error::stop(format!("it is damaged: it has no `{name}`")))
+}
+
+pub(super) fn get(session: &mut Session, name: &str) -> Result<Option<String>> {
     let mut rows = session.query("SELECT value FROM rosterflow_settings WHERE name = $1", &[name.into()])?;
-    rows.first_mut().map(|row| row.text()).ok_or_else(|| Error::stop(format!("it is damaged: it has no `{name}`")))
+    Ok(rows.first_mut().map(|row| row.text()))
 }
 
 pub(super) fn set(session: &mut Session, name: &str, value: String) -> Result<()> {

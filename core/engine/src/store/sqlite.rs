@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::fs::{File, TryLockError};
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::net::UnixDatagram;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -11,12 +12,34 @@ use rosterflow_core::{Error, Result, private_file};
 use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Connection, ErrorCode, Params};
 
+use super::schema::MIGRATION_LOCK;
 use crate::rules::diff::hash;
 
 struct Sqlite {
     connection: Connection,
     lock_folders: Vec<PathBuf>,
-    locks: HashMap<String, Vec<File>>,
+    locks: HashMap<String, Lock>,
+}
+
+struct Lock {
+    files: Vec<File>,
+    _machine_wide: Option<UnixDatagram>,
+}
+
+/// Takes a name in Linux's abstract socket namespace, which processes share whatever their user, `TMPDIR` or private
+/// `/tmp`. Nothing is ever read from it. `Err` if someone else has it, and `None` where there is no such namespace.
+fn lock_machine_wide(digest: &str) -> std::io::Result<Option<UnixDatagram>> {
+    #[cfg(target_os = "linux")]
+    {
+        use std::os::linux::net::SocketAddrExt;
+        let address = std::os::unix::net::SocketAddr::from_abstract_name(format!("rosterflow-lock-{digest}"))?;
+        match UnixDatagram::bind_addr(&address) {
+            Err(error) if error.kind() == std::io::ErrorKind::AddrInUse => Err(error),
+            bound => Ok(bound.ok()),
+        }
+    }
+    #[cfg(not(target_os = "linux"))]
+    Ok(None)
 }
 
 pub(super) fn open(path: &Path, read_only: bool) -> Result<Box<dyn Database>> {
@@ -129,9 +152,9 @@ impl Database for Sqlite {
     }
 
     fn try_lock(&mut self, name: &str) -> Result<bool> {
-        let mut files = Vec::new();
+        let (mut files, digest) = (Vec::new(), &hash(&[name])[..32]);
         for folder in &self.lock_folders {
-            let path = folder.join(&hash(&[name])[..32]);
+            let path = folder.join(digest);
             let file = private_file::append(&path)?;
             match file.try_lock() {
                 Ok(()) => files.push(file),
@@ -139,13 +162,16 @@ impl Database for Sqlite {
                 Err(TryLockError::Error(error)) => return Err(private_file::write_error(&path, &error)),
             }
         }
-        self.locks.insert(name.to_owned(), files);
+        let machine_wide =
+            if name == MIGRATION_LOCK || files.is_empty() { Ok(None) } else { lock_machine_wide(digest) };
+        let Ok(_machine_wide) = machine_wide else { return Ok(false) };
+        self.locks.insert(name.to_owned(), Lock { files, _machine_wide });
         Ok(true)
     }
 
     fn unlock(&mut self, name: &str) -> Result<()> {
         // A child process that is being started shares the open file for a moment, so closing alone may not unlock.
-        self.locks.remove(name).into_iter().flatten().for_each(|file| drop(file.unlock()));
+        self.locks.remove(name).iter().flat_map(|lock| &lock.files).for_each(|file| drop(file.unlock()));
         Ok(())
     }
 }

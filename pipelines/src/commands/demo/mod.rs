@@ -7,7 +7,7 @@ use console::style;
 use rosterflow_core::private_file::write_error;
 use rosterflow_core::{Error, Result};
 use rosterflow_engine::report::{Report, Status};
-use rosterflow_engine::{Pipeline, RunOptions, Store};
+use rosterflow_engine::{Job, RunOptions, Store};
 use rosterflow_sim_protege::{AccessLevels, Options, Simulator};
 use tempfile::TempDir;
 use tokio_util::sync::CancellationToken;
@@ -73,33 +73,30 @@ impl Demo<'_> {
         let monday: Vec<Person> = (0..PEOPLE).map(Person::invented).collect();
         self.write("staff.csv", &staff::csv(&monday))?;
         self.step(&format!("1. Monday: the first load of {PEOPLE} invented people"), "run")?;
-        self.show(&rosterflow_engine::run(self.pipeline().await?, &self.store, self.options()).await?, Status::Done)?;
+        self.show(&self.job().await?.run(&self.store, self.options()).await?, Status::Done)?;
         self.remark(&format!("That took {} posts to the controller.", self.controller.counters().tables.len()))?;
         let after_monday = self.controller.raw_users();
 
         let tuesday = staff::next_day(&monday);
         self.write("staff.csv", &staff::csv(&tuesday))?;
         self.step("2. Tuesday: a new export. What would it change?", "plan")?;
-        self.show(
-            &rosterflow_engine::plan(self.pipeline().await?, &self.store, self.options()).await?,
-            Status::Rejects,
-        )?;
+        self.show(&self.job().await?.plan(&self.store, self.options()).await?, Status::Rejects)?;
         self.step("3. That looks right, so apply it. The one bad row costs only itself", "run")?;
-        let mut report = rosterflow_engine::run(self.pipeline().await?, &self.store, self.options()).await?;
+        let mut report = self.job().await?.run(&self.store, self.options()).await?;
         (report.rejects, report.rejects_file) = (Vec::new(), None);
         self.show(&report, Status::Rejects)?;
 
         self.write("staff.csv", &staff::csv(&tuesday[..PEOPLE / 4]))?;
         self.step("4. Wednesday: the export breaks off after a quarter. The guard stops the run", "run")?;
         let before = self.controller.raw_users();
-        let mut report = rosterflow_engine::run(self.pipeline().await?, &self.store, self.options()).await?;
-        report.sinks.values_mut().for_each(|sink| sink.changes.clear());
+        let mut report = self.job().await?.run(&self.store, self.options()).await?;
+        report.sinks.values_mut().for_each(|sink| sink.highlights.clear());
         self.show(&report, Status::Guarded)?;
         self.confirm(self.controller.raw_users() == before, "Nothing was written.")?;
 
         self.step("5. HR says that Tuesday's export was wrong too. Take it back", "undo --yes")?;
         let options = RunOptions { list_changes: true, ..self.options() };
-        self.show(&rosterflow_engine::undo(self.pipeline().await?, &self.store, None, options).await?, Status::Done)?;
+        self.show(&self.job().await?.undo(&self.store, None, options).await?, Status::Done)?;
         self.confirm(
             self.controller.raw_users() == after_monday,
             "The controller is byte for byte as it was on Monday.",
@@ -107,7 +104,7 @@ impl Demo<'_> {
     }
 
     fn set_up(&self, head: &str) -> Result<()> {
-        let text = head.to_owned() + &SINK.replace("ENDPOINT", &self.controller.url());
+        let text = format!("version: 2\n{head}") + &SINK.replace("ENDPOINT", &self.controller.url());
         self.write("pipeline.yaml", &text)?;
         self.app.ui.print(&format!(
             "{}\nIt already holds {} users who are none of this pipeline's business. This is pipeline.yaml:\n\n{}",
@@ -122,7 +119,7 @@ impl Demo<'_> {
         std::fs::write(&path, text).map_err(|error| write_error(&path, &error))
     }
 
-    async fn pipeline(&self) -> Result<Pipeline> {
+    async fn job(&self) -> Result<Job> {
         self.app.build(&self.app.open(&self.folder.path().join("pipeline.yaml"))?, Needs::Everything).await
     }
 

@@ -27,13 +27,13 @@ pub(super) async fn show(demo: &Demo<'_>) -> Result<()> {
     demo.step(&format!("1. A Kafka broker runs here too, and {BACKLOG} people wait in its topic"), "run")?;
 
     let stop = demo.stop.child_token();
-    let (pipeline, store, options) =
-        (demo.pipeline().await?, demo.store.clone(), RunOptions { stop: stop.clone(), ..demo.options() });
+    let (job, store, options) =
+        (demo.job().await?, demo.store.clone(), RunOptions { stop: stop.clone(), ..demo.options() });
     let script = async {
         let _ends_the_run = stop.drop_guard_ref();
         events(demo, &broker).await
     };
-    let (report, script) = tokio::join!(rosterflow_engine::run(pipeline, &store, options), script);
+    let (report, script) = tokio::join!(job.run(&store, options), script);
     let report = report?;
     demo.app
         .ui

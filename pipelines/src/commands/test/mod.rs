@@ -26,7 +26,7 @@ struct Outcome {
 
 pub async fn test(app: &App, args: &PipelineArgs) -> Result<Status> {
     let file = app.open(&args.pipeline)?;
-    let mut columns = Columns::find(&file, app.build(&file, Needs::Expressions).await?).await;
+    let mut columns = Columns::find(&file, app.build(&file, Needs::Expressions).await?.pipeline).await;
     if file.cases().is_empty() {
         return Err(Error::config(
             "there are no cases; add `tests: [{ input: { COLUMN: VALUE }, expect: { SINK: { FIELD: VALUE } } }]`",
@@ -59,7 +59,7 @@ async fn run_case(app: &App, file: &PipelineFile, case: &Case, columns: &mut Col
         return Err(case.input.error("this case expects nothing; give it `expect` or `rejects`"));
     }
     loop {
-        let mut pipeline = app.build(file, Needs::Expressions).await?;
+        let mut pipeline = app.build(file, Needs::Expressions).await?.pipeline;
         let sinks: Vec<String> = pipeline.sinks.iter().map(|sink| sink.name.value.clone()).collect();
         pipeline.source.source = columns.source(&case.input)?;
         match rosterflow_engine::evaluate(pipeline).await {

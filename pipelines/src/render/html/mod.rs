@@ -3,6 +3,8 @@
 //! Feed text reaches the page only as JSON, which the script puts into text nodes, and the page's content policy
 //! lets nothing else run or load.
 
+mod audit;
+
 use std::io::Write;
 use std::path::Path;
 
@@ -11,6 +13,7 @@ use rosterflow_core::Result;
 use rosterflow_core::private_file::{AtomicFile, write_error};
 use rosterflow_core::stream::Reject;
 use rosterflow_core::text::printable;
+use rosterflow_engine::Audit;
 use rosterflow_engine::report::{Kind, PersonChange, Report, SinkReport};
 use serde::Serialize;
 use serde_json::json;
@@ -33,14 +36,25 @@ impl<'a> Page<'a> {
         Ok(Self { path, draft: AtomicFile::create(path)? })
     }
 
-    pub fn write(self, report: &Report) -> Result<()> {
-        self.draft.file().write_all(render(report)?.as_bytes()).map_err(|error| write_error(self.path, &error))?;
+    pub fn write_report(self, report: &Report) -> Result<()> {
+        self.write(&render(report)?)
+    }
+
+    pub fn write_audit(self, audit: &Audit) -> Result<()> {
+        self.write(&audit::render(audit))
+    }
+
+    fn write(self, page: &str) -> Result<()> {
+        self.draft.file().write_all(page.as_bytes()).map_err(|error| write_error(self.path, &error))?;
         self.draft.commit()
     }
 }
 
+fn hash(text: &str) -> String {
+    base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text))
+}
+
 fn render(report: &Report) -> Result<String> {
-    let hash = |text: &str| base64::engine::general_purpose::STANDARD.encode(Sha256::digest(text));
     let policy =
         format!("default-src 'none'; style-src 'sha256-{}'; script-src 'sha256-{}'", hash(STYLE), hash(SCRIPT));
     // With no `<` in it, nothing in the data can end its element. It goes in last, so it is never searched for marks.
@@ -81,6 +95,7 @@ impl Data {
             "error": report.error,
             "incomplete": report.incomplete,
             "findings": report.findings,
+            "warnings": report.warnings.iter().map(|warning| [warning.code.name().into(), shown(&warning.to_string())]).collect::<Vec<_>>(),
             "rejected": report.rejected,
         });
         let targets = report::targets(report).map(|(name, sink)| Target::of(&name, sink)).collect();
@@ -97,6 +112,7 @@ impl Target {
             "status": sink.status,
             "error": sink.error,
             "plain": sink.plain,
+            "differences": report::differences(sink),
             "active": sink.active,
             "losing": sink.losing_access,
             "findings": sink.findings,

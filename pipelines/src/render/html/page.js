@@ -31,15 +31,13 @@ function drawHeading() {
   byId("subtitle").textContent = [about.made, about.rows, state].filter(Boolean).join(" · ");
   byId("approval").hidden = !about.planned;
   const notice = (kind, text) => byId("notices").append(element("p", `notice ${kind}`, text));
-  const finding = (prefix) => (found) => notice(found.severity === "warning" ? "" : "info", prefix + found.message);
   if (about.error) notice("bad", about.error);
+  for (const { about: sink } of systems.filter(({ about: sink }) => sink.error)) notice("bad", `${sink.name}: ${sink.error}`);
+  for (const [code, message] of about.warnings) notice("", `warning[${code}]: ${message}`);
   for (const { about: sink } of systems) {
-    if (sink.error) notice("bad", `${sink.name}: ${sink.error}`);
-    if (sink.withheld.length) notice("", `${sink.name}: ${sink.withheld_reason}`);
+    const notes = sink.findings.filter((found) => found.severity === "note").map((found) => found.message);
+    [sink.differences, ...notes].filter(Boolean).forEach((note) => notice("info", `${sink.name}: ${note}`));
   }
-  if (about.incomplete) notice("", `The feed is incomplete, so nobody is a leaver by absence: ${about.incomplete}`);
-  about.findings.filter((found) => found.severity === "warning").forEach(finding(""));
-  systems.forEach(({ about: sink }) => sink.findings.forEach(finding(`${sink.name}: `)));
 }
 
 function drawTiles() {

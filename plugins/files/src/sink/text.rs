@@ -4,6 +4,7 @@ use arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use arrow::datatypes::{DataType, Schema};
 use rosterflow_core::convert::{to_json, to_text};
 use rosterflow_core::stream::{Column, Presence};
+use rosterflow_core::text::push_csv_cell;
 use serde_json::Value;
 
 /// One of the two text formats.
@@ -54,7 +55,7 @@ impl TextFormat {
         let mut out = Vec::from(if bom { "\u{feff}" } else { "" });
         for (index, field) in schema.fields().iter().enumerate() {
             out.extend((index > 0).then_some(delimiter));
-            csv_text(field.name(), delimiter, &mut out);
+            push_csv_cell(field.name(), delimiter, &mut out);
         }
         out.push(b'\n');
         out
@@ -100,37 +101,12 @@ fn csv_row(columns: &[Cells], row: usize, delimiter: u8, out: &mut Vec<u8>) {
         out.extend((index > 0).then_some(delimiter));
         match column.get(row) {
             Cell::Absent | Cell::Other(Value::Null) => {}
-            Cell::Literal(text) | Cell::Text(text) => csv_text(text, delimiter, out),
-            Cell::Other(Value::String(text)) => csv_text(&text, delimiter, out),
-            Cell::Other(value) => csv_text(&value.to_string(), delimiter, out),
+            Cell::Literal(text) | Cell::Text(text) => push_csv_cell(text, delimiter, out),
+            Cell::Other(Value::String(text)) => push_csv_cell(&text, delimiter, out),
+            Cell::Other(value) => push_csv_cell(&value.to_string(), delimiter, out),
         }
     }
     out.push(b'\n');
-}
-
-fn csv_text(text: &str, delimiter: u8, out: &mut Vec<u8>) {
-    let is_special = |byte: u8| byte == delimiter || matches!(byte, b'"' | b'\n' | b'\r' | b',' | b';' | b'\t');
-    let is_quoted = text.bytes().any(is_special) || text.trim().len() < text.len();
-    out.extend(is_quoted.then_some(b'"'));
-    out.extend(is_formula(text).then_some(b'\''));
-    if is_quoted {
-        out.extend_from_slice(text.replace('"', "\"\"").as_bytes());
-        out.push(b'"');
-    } else {
-        out.extend_from_slice(text.as_bytes());
-    }
-}
-
-/// Whether a spreadsheet would run the cell. A negative number is only a number.
-fn is_formula(text: &str) -> bool {
-    let is_negative_number = || {
-        text.strip_prefix('-').is_some_and(|rest| {
-            rest.parse::<f64>().is_ok_and(f64::is_finite) && rest.starts_with(|c: char| c.is_ascii_digit())
-        })
-    };
-    let start = text.trim_start_matches(|c: char| c.is_whitespace() || c.is_control() || c == '\u{feff}');
-    text.starts_with(['\t', '\r'])
-        || (start.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']) && !is_negative_number())
 }
 
 #[cfg(test)]
@@ -141,7 +117,7 @@ mod tests {
     fn nothing_that_a_spreadsheet_would_run_starts_a_cell() {
         let written = |text| {
             let mut out = Vec::new();
-            csv_text(text, b',', &mut out);
+            push_csv_cell(text, b',', &mut out);
             String::from_utf8(out).unwrap()
         };
         assert_eq!(["=1+1", "+64", "-2+3", "@A1", "＝1"].map(written), ["'=1+1", "'+64", "'-2+3", "'@A1", "'＝1"]);

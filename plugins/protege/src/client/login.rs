@@ -1,6 +1,7 @@
 //! Logging in and out, for both generations of firmware, over HTTP with AES and over HTTPS.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use rosterflow_core::text::excerpt;
@@ -12,6 +13,7 @@ use super::reply::{self, Failure};
 use super::{Client, Size};
 
 const SESSION: &str = "Command&Type=Session&SubType=";
+const SESSIONS_MAY_CLEAR: Duration = Duration::from_secs(30);
 
 /// The logins that a controller has refused. Each try counts towards a lock-out, so no client in this process repeats one.
 static REFUSED: Mutex<BTreeMap<[u8; 32], Error>> = Mutex::new(BTreeMap::new());
@@ -94,6 +96,11 @@ impl Client {
         let key = match reply::number(body) {
             Some(seed) => (!is_https).then(|| Key::new(password.expose(), seed)),
             None if is_https && reply::starts_with(body, "OK") => None,
+            // The same answer is given when the controller's sessions are all in use.
+            None if body.eq_ignore_ascii_case(b"FAIL") && std::mem::take(&mut self.may_try_again) => {
+                let message = "the controller refused a login that it has taken before; its sessions may be full";
+                return Err(self.passing(message).with_retry_after(SESSIONS_MAY_CLEAR));
+            }
             None if reply::starts_with(body, "FAIL") => {
                 let refusal = self.refusal(body);
                 REFUSED.lock().insert(login, refusal.clone());
@@ -103,6 +110,7 @@ impl Client {
         };
         tracing::debug!(controller = %self.endpoint(), old_firmware = own_id.is_some(), "logged in");
         self.session = Some(Session { own_id, sequence: 0, key, logged_in: true });
+        self.may_try_again = self.connection.is_lasting;
         Ok(())
     }
 
@@ -129,11 +137,9 @@ impl Client {
             return self.lasting("the controller has no operator yet; create one in its web interface");
         }
         let locked = reply::lock_out(body).map(|seconds| format!(", and locks the operator out for {seconds} s"));
-        self.lasting(format!(
-            "the controller refused the login of {}{}; check `username` and `password`",
-            excerpt(&self.connection.username),
-            locked.unwrap_or_default()
-        ))
+        let (name, locked) = (excerpt(&self.connection.username), locked.unwrap_or_default());
+        let message = format!("the controller refused the login of {name}{locked}; check `username` and `password`");
+        Error::refused_login(message).within(self.endpoint())
     }
 
     fn strange_login(&self, body: &[u8]) -> Error {

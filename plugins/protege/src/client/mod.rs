@@ -31,6 +31,8 @@ pub(crate) struct Connection {
     pub password: Secret,
     /// The limit for every call, in place of each kind's own.
     pub timeout: Option<Duration>,
+    /// It serves a stream, which logs in again and again.
+    pub is_lasting: bool,
 }
 
 impl Connection {
@@ -67,11 +69,13 @@ pub(crate) struct Client {
     /// `SESSID=...`, as last set by the controller.
     cookie: Option<String>,
     session: Option<Session>,
+    /// The last login worked, so one refusal is not taken for a wrong password.
+    may_try_again: bool,
 }
 
 impl Client {
     pub fn new(connection: Connection) -> Self {
-        Self { connection, http: None, cookie: None, session: None }
+        Self { connection, http: None, cookie: None, session: None, may_try_again: false }
     }
 
     pub fn endpoint(&self) -> &Endpoint {

@@ -1,10 +1,12 @@
 //! Cards and PINs have one holder each. What counts is who holds them once the whole plan has been applied.
 //!
-//! An owned, disabled person gives way: they release what an active person gains, and go without what another owned
+//! An owned person who is disabled or has expired gives way: they release what an active person gains, and go without what another owned
 //! person holds. Without the second rule, a leaver who is still in the feed would take their old card back.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use jiff::Timestamp;
+use jiff::civil::DateTime;
 use rosterflow_core::plugin::{Action, Change, Review};
 use rosterflow_core::stream::Fault;
 use rosterflow_core::{Result, Value};
@@ -25,11 +27,13 @@ struct Plan<'a> {
     changes: &'a [Change],
     foreseen: &'a [Foreseen],
     places: HashMap<u32, usize>,
+    /// On the controller's clock.
+    now: DateTime,
 }
 
 /// A user who would still hold a claim that someone else gains.
 enum Keeper {
-    /// Ours and disabled.
+    /// Ours, and disabled or expired.
     Leaver(u32),
     Owned(u32),
     Stranger(u32),
@@ -53,7 +57,12 @@ struct Verdicts {
 impl Controller {
     pub(super) async fn settle_claims(&mut self, changes: &mut [Change], foreseen: &[Foreseen]) -> Result<Review> {
         let places = foreseen.iter().zip(0..).filter_map(|(change, place)| Some((change.before.as_ref()?.id(), place)));
-        let plan = Plan { changes, foreseen, places: places.collect() };
+        let plan = Plan {
+            changes,
+            foreseen,
+            places: places.collect(),
+            now: self.config.context.pipeline.zone.to_datetime(Timestamp::now()),
+        };
         let gains = plan.gains();
         for claim in gains.keys() {
             if self.round.is_spot_check && self.is_taken(claim.as_duplicate(), None).await? != Some(false) {
@@ -129,7 +138,7 @@ impl Controller {
                 _ if place.is_some_and(|place| gainers.contains(&place)) => {}
                 None => verdicts.giving.extend(place),
                 Some(_) if place.is_none() && !self.index.is_owned(id) => keepers.push(Keeper::Stranger(id)),
-                Some(user) if user.flag(tags::DISABLED) => keepers.push(Keeper::Leaver(id)),
+                Some(user) if plan.is_out(user) => keepers.push(Keeper::Leaver(id)),
                 Some(_) => keepers.push(Keeper::Owned(id)),
             }
         }
@@ -172,13 +181,18 @@ impl Controller {
             Keeper::Leaver(_) => !is_undo,
             Keeper::Owned(_) => active.is_empty(),
             Keeper::Unknown => active.is_empty() && matches!(claim, Claim::Pin(_)),
-            Keeper::Stranger(_) => false,
+            Keeper::Stranger(id) => active.is_empty() && self.pipeline_of(*id).is_some(),
         };
         let contenders = if active.is_empty() { &off } else { &active };
-        let mut obstacle = keepers.iter().find(|keeper| !gives_way(keeper)).map(|keeper| self.held_by(keeper));
-        if contenders.len() > 1 && (!active.is_empty() || keepers.is_empty()) {
-            let keys = contenders.iter().map(|&place| rosterflow_core::text::excerpt(&plan.changes[place].key));
-            obstacle = obstacle.or_else(|| Some(format!("the feed gives it to the people {}", list(keys))));
+        let mut obstacle = keepers.iter().find(|keeper| !gives_way(keeper)).map(|keeper| self.held_by(keeper, claim));
+        if active.len() > 1 {
+            let keys = active.iter().map(|&place| rosterflow_core::text::excerpt(&plan.changes[place].key));
+            let whom = if matches!(claim, Claim::Pin(_)) {
+                "several people".into()
+            } else {
+                format!("the people {}", list(keys))
+            };
+            obstacle = obstacle.or(Some(format!("the feed gives it to {whom}")));
         }
         for keeper in keepers.iter().filter(|_| !active.is_empty()) {
             let (Keeper::Leaver(id), None) = (keeper, &obstacle) else { continue };
@@ -188,7 +202,7 @@ impl Controller {
             {
                 obstacle = Some(format!(
                     "{}, who is disabled but cannot be rewritten without losing a masked PIN",
-                    self.held_by(keeper)
+                    self.held_by(keeper, claim)
                 ));
             }
             verdicts.releasing.push((*id, claim.clone()));
@@ -199,18 +213,35 @@ impl Controller {
                 && matches!(gainers, [only] if plan.id(*only).is_some_and(|id| !self.round.certain.contains(&id)));
             let refusals = if may_be_own { &mut verdicts.doubtful } else { &mut verdicts.refused };
             refusals.extend(contenders.iter().map(|&place| (place, fault.clone())));
-        } else if !active.is_empty() || !keepers.is_empty() {
+        } else if !active.is_empty() || !keepers.is_empty() || off.len() > 1 {
             verdicts.yielding.extend(off.into_iter().map(|place| (place, claim.clone())));
         }
         Ok(())
     }
 
-    fn held_by(&self, keeper: &Keeper) -> String {
-        let user = match keeper {
-            Keeper::Leaver(id) | Keeper::Owned(id) | Keeper::Stranger(id) => self.index.get(*id),
-            Keeper::Unknown => None,
+    /// Naming who holds a PIN would give it away to whoever knows the rejected row.
+    fn held_by(&self, keeper: &Keeper, claim: &Claim) -> String {
+        let user = match (keeper, claim) {
+            (Keeper::Leaver(id) | Keeper::Owned(id) | Keeper::Stranger(id), Claim::Card { .. }) => self.index.get(*id),
+            _ => None,
         };
-        format!("it is held by {}", user.map_or("another user".into(), describe))
+        let Some(user) = user else { return "it is held by another user".into() };
+        let whose = match (self.index.owner(user), self.pipeline_of(user.id())) {
+            (Some(identity), _) => format!(", who has the key {identity}"),
+            (None, Some(name)) if user.flag(tags::DISABLED) => format!(
+                ", a disabled user of the pipeline `{name}`; if that is the same person, `adopt_from: [{name}]` takes \
+                 the record over, and otherwise take the card off it"
+            ),
+            (None, Some(name)) => format!(", a user of the pipeline `{name}`"),
+            (None, None) => String::new(),
+        };
+        format!("it is held by {}{whose}", describe(user))
+    }
+
+    /// The other pipeline whose mark a held user carries.
+    fn pipeline_of(&self, id: u32) -> Option<String> {
+        let mark = self.config.mark_in(&self.index.get(id)?.text(self.config.marker.field().tag()))?;
+        Some(mark.pipeline).filter(|name| *name != self.config.context.pipeline.pipeline)
     }
 
     /// Edits a change so that its user ends up without a claim.
@@ -296,7 +327,11 @@ impl Plan<'_> {
     }
 
     fn is_off(&self, place: usize) -> bool {
-        self.foreseen[place].after.as_ref().is_none_or(|user| user.flag(tags::DISABLED))
+        self.foreseen[place].after.as_ref().is_none_or(|user| self.is_out(user))
+    }
+
+    fn is_out(&self, user: &User) -> bool {
+        user.flag(tags::DISABLED) || user.get(Slot::Expiry).as_time().is_some_and(|expiry| expiry < self.now)
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use rosterflow_core::config::{Located, Node, Problems};
 use rosterflow_core::plugin::{Feed, SinkContext};
-use rosterflow_core::{Error, Result, Role};
+use rosterflow_core::{Error, Field, Result, Role};
 
 use super::chunker::Chunker;
 use crate::client::Connection;
@@ -18,13 +18,15 @@ pub(crate) struct Config {
     pub connection: Connection,
     pub id_range: IdRange,
     pub(super) marker: Marker,
-    pub(super) adopt: Option<Adopt>,
+    pub(super) adopt: Vec<Adopt>,
+    pub(super) adopt_from: Vec<String>,
     pub(super) long_names: LongNames,
     pub(super) max_text_length: usize,
     pub(super) chunker: Chunker,
     pub(super) backup: Option<PathBuf>,
     pub(super) compare_hidden_pins: bool,
-    /// The fields that the engine is shown of each user: those that are mapped or have a role, and the names.
+    /// The fields that the engine is shown of each user: those that are mapped or open doors, and the names.
+    /// Saved plans hold a hash of them.
     pub(super) shown: Vec<(&'static str, Slot)>,
     pub(super) context: SinkContext,
 }
@@ -41,19 +43,21 @@ impl Config {
     fn checked(options: SinkOptions, node: &Node, context: &SinkContext, problems: &mut Problems) -> Option<Self> {
         let connection = problems.keep(options.connection(node, &context.pipeline));
         let marker = problems.keep(Marker::for_sink(options.mark_field.as_ref(), context));
-        problems.keep(options.adopt.as_ref().map_or(Ok(()), |adopt| check_adopt(adopt, context)));
+        let adopt = options.adopt.map(|ways| ways.0).unwrap_or_default();
+        problems.keep(adopt.iter().try_for_each(|adopt| check_adopt(adopt, context)));
         if let Some(size) = options.batch_size.as_ref().filter(|size| !(1..=MAX_USERS).contains(&size.value)) {
             problems.add(size.position, format!("`batch_size` must be from 1 to {MAX_USERS}"));
         }
         let spans_gaps = options.span_gaps && context.feed == Feed::Snapshot && !context.endless;
         let is_name = |name| [fields::FIRST_NAME, fields::LAST_NAME, fields::DISPLAY_NAME].contains(&name);
         let shown = fields::all()
-            .filter(|(field, _)| field.role != Role::Plain || is_name(field.name) || context.is_mapped(field.name));
+            .filter(|(field, _)| opens_doors(field) || is_name(field.name) || context.is_mapped(field.name));
         Some(Self {
-            connection: connection?,
+            connection: Connection { is_lasting: context.endless, ..connection? },
             id_range: options.id_range,
             marker: marker?,
-            adopt: options.adopt.map(|adopt| adopt.value),
+            adopt: adopt.into_iter().map(|adopt| adopt.value).collect(),
+            adopt_from: options.adopt_from.map(|names| names.0).unwrap_or_default(),
             long_names: options.long_names,
             max_text_length: options.max_text_length.into(),
             chunker: Chunker {
@@ -74,6 +78,10 @@ impl Config {
     pub(super) fn is_mapped(&self, field: &str) -> bool {
         self.context.is_mapped(field)
     }
+}
+
+fn opens_doors(field: &Field) -> bool {
+    !matches!(field.role, Role::Plain | Role::Qualifier) && (field.role != Role::Grants || field.is_list())
 }
 
 fn check_adopt(adopt: &Located<Adopt>, context: &SinkContext) -> Result<()> {

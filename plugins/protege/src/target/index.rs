@@ -54,7 +54,7 @@ impl Index {
     pub fn new(config: &Config) -> Self {
         Self {
             marker: config.marker.clone(),
-            indexes_names: config.adopt == Some(Adopt::Name),
+            indexes_names: config.adopt.contains(&Adopt::Name),
             stored: BTreeMap::new(),
             held: BTreeMap::new(),
             brief_claims: Vec::new(),

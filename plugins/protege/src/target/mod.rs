@@ -20,26 +20,27 @@ mod references;
 mod resolve;
 mod review;
 mod step;
+mod strangers;
 #[cfg(test)]
 mod tests;
 mod text;
 mod verify;
 mod write;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use rosterflow_core::config::Node;
+use rosterflow_core::config::{Node, Secret};
 use rosterflow_core::plugin::{
     Candidate, Change, Columnar, Destination, Finding, Plugin, ReadRequest, Review, Sink, SinkContext, SinkPlugin,
-    Stored, Target, WriteLog, options_of,
+    Stored, Stranger, Target, WriteLog, options_of,
 };
 use rosterflow_core::{Fields, Result, Value};
 
 pub(crate) use config::Config;
 
-use crate::client::Client;
+use crate::client::{Client, unless_refused};
 use crate::fields::{self, Catalog};
 use crate::options::SinkOptions;
 use columns::ColumnRound;
@@ -72,6 +73,10 @@ impl Sink for ProtegeSink {
         self.0.marker.identity(key).into_owned()
     }
 
+    fn shortened_identity(&self, key: &str) -> Option<String> {
+        self.0.marker.shortened(key)
+    }
+
     fn destination(&self) -> Result<Destination> {
         Ok(Destination::Target(Box::new(Controller::new(self.0.clone()))))
     }
@@ -99,6 +104,8 @@ struct Controller {
 struct Cache {
     /// The index holds every user, so that a stream can go on from it.
     is_loaded: bool,
+    /// Until the engine takes them.
+    strangers: Vec<Stranger>,
     names: HashMap<Catalog, Names>,
     /// How many users the licence allows, once asked.
     licence: Option<u32>,
@@ -114,8 +121,8 @@ struct Round {
     is_spot_check: bool,
     /// The lists that were read in this round.
     listed: HashSet<Catalog>,
-    /// The keys of the people who match each unmarked user.
-    suitors: HashMap<u32, BTreeSet<String>>,
+    /// The keys of the people who match each user who could be adopted, and how well.
+    suitors: HashMap<u32, BTreeMap<String, adopt::Match>>,
     pins: HiddenPins,
     /// The records that must release a card or PIN in the current plan, and have not done so yet.
     releasing: HashSet<u32>,
@@ -168,6 +175,11 @@ impl Target for Controller {
         self.config.connection.address()
     }
 
+    fn credentials(&self) -> Option<Secret> {
+        let connection = &self.config.connection;
+        Some(Secret::new(format!("{}\0{}", connection.username, connection.password.expose())))
+    }
+
     async fn probe(&mut self) -> Result<Vec<Finding>> {
         self.describe().await
     }
@@ -190,6 +202,23 @@ impl Target for Controller {
 
     fn columnar(&mut self) -> Option<&mut dyn Columnar> {
         Some(self)
+    }
+
+    fn strangers(&mut self) -> Option<Vec<Stranger>> {
+        Some(std::mem::take(&mut self.cache.strangers))
+    }
+
+    async fn read_strangers(&mut self, ids: &[String]) -> Result<Vec<Stored>> {
+        self.read_unowned(ids).await
+    }
+
+    async fn read_names(&mut self) -> Result<()> {
+        for catalog in [Catalog::AccessLevels, Catalog::CredentialTypes] {
+            if !self.round.listed.contains(&catalog) {
+                unless_refused(self.list_names(catalog).await)?;
+            }
+        }
+        Ok(())
     }
 
     fn with_names(&self, field: &str, value: &Value) -> Option<Value> {

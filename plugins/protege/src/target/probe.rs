@@ -1,10 +1,13 @@
 //! What `check` reports about a controller. It changes nothing.
 
-use rosterflow_core::Result;
+use std::collections::HashSet;
+
 use rosterflow_core::plugin::Finding;
 use rosterflow_core::text::{count, printable};
+use rosterflow_core::{Field, Result};
 
 use super::Controller;
+use crate::fields::{self, Slot};
 use crate::rules::NAME_UNITS;
 use crate::table::{element, tags};
 
@@ -15,6 +18,7 @@ impl Controller {
     pub(super) async fn describe(&mut self) -> Result<Vec<Finding>> {
         self.forget();
         self.load(|sighting| has_long_name(sighting.user.body())).await?;
+        self.make_other_reads().await?;
         let version = self.client.firmware().await?;
         let generation = if self.client.has_old_login() { "older" } else { "current" };
         let channel = if self.client.endpoint().is_https() { "HTTPS" } else { "HTTP with AES" };
@@ -40,6 +44,31 @@ impl Controller {
             health.iter().map(|message| Finding::warning(format!("the controller reports: {}", printable(message)))),
         );
         Ok(findings)
+    }
+
+    /// The reads that a run needs beside that of the users. The operator's role may allow only some.
+    async fn make_other_reads(&mut self) -> Result<()> {
+        let mut catalogs = HashSet::new();
+        for (field, slot) in fields::all().filter(|(field, _)| self.config.is_mapped(field.name)) {
+            let is_given =
+                |part: &Field| part.required || self.config.is_mapped(&format!("{}.{}", field.name, part.name));
+            let slots = match slot {
+                Slot::List(list) => list.parts().filter(|(part, _)| is_given(part)).map(|(_, slot)| slot).collect(),
+                slot => vec![slot],
+            };
+            catalogs.extend(
+                slots
+                    .into_iter()
+                    .filter_map(|slot| if let Slot::Reference(_, catalog) = slot { Some(catalog) } else { None }),
+            );
+        }
+        for catalog in catalogs {
+            self.list_names(catalog).await?;
+        }
+        if let Some((&id, _)) = self.index.stored().first_key_value().filter(|_| self.index.may_hide_pins()) {
+            self.client.has_pin(id).await?;
+        }
+        Ok(())
     }
 
     async fn pin_read_back(&mut self) -> Result<Finding> {

@@ -8,6 +8,7 @@ use rosterflow_core::{Error, Result, Value};
 
 use super::index::Index;
 use super::outline::Outline;
+use super::strangers::Strangers;
 use super::{Cache, Config, Controller, Round, View};
 use crate::fields::{PIN, Slot};
 use crate::table::element::push_text;
@@ -82,15 +83,22 @@ impl Controller {
         mut holds: impl FnMut(&[Sighting], &Index) -> Vec<bool> + Send,
     ) -> Result<()> {
         let (index, mut marks) = (&mut self.index, vec![String::new(); MAX_USERS]);
+        let (config, mut strangers) = (&*self.config, Strangers::new());
         let read = self.client.read_each(|users| {
             let sight = |(user, mark): (&_, _)| Sighting::of(*user, mark, index);
             let page: Vec<Sighting> = users.iter().zip(&mut marks).map(sight).collect();
+            page.iter()
+                .filter(|sighting| sighting.identity.is_none())
+                .for_each(|sighting| strangers.add(config, sighting));
             for (Sighting { user, outline, identity, .. }, holds) in page.iter().zip(holds(&page, index)) {
                 // The first user shows how this controller lays its records out.
                 index.add(*user, outline, identity.is_some(), holds || index.stored().is_empty());
             }
         });
-        read.await.map(|()| self.index.seal())
+        read.await?;
+        self.index.seal();
+        self.cache.strangers = strangers.all;
+        Ok(())
     }
 
     /// Reads only these records of a large controller, if they are all there and ours.

@@ -19,20 +19,29 @@ impl Names {
         u32::try_from(id).is_ok_and(|id| id < NOT_SET_IN_TEXT && self.0.contains_key(&id))
     }
 
-    /// Digits are an ID if there is such a record. A name may differ in case if that leaves no doubt.
+    /// A number is an ID. Text is an ID or a name, whichever the controller has, unless it starts with `id:` or
+    /// `name:`. A name may differ in case if that leaves no doubt.
     pub fn find(&self, catalog: Catalog, wanted: &Value) -> Result<u32, String> {
-        let noun = noun(catalog);
-        let text = wanted.to_string();
-        let text = text.trim();
-        if let Some(id) = text.parse().ok().filter(|id| self.0.contains_key(id)) {
-            return Ok(id);
+        let (noun, whole) = (noun(catalog), wanted.to_string());
+        let whole = whole.trim();
+        let is_a_name = self.0.values().any(|name| name.trim() == whole);
+        let (text, may_be_id, may_be_name) = match whole.split_once(':').filter(|_| !is_a_name) {
+            Some(("id", id)) => (id.trim(), true, false),
+            Some(("name", name)) => (name.trim(), false, true),
+            _ => (whole, true, wanted.as_text().is_some()),
+        };
+        if let Some(id) = text.parse().ok().filter(|id| may_be_id && self.0.contains_key(id)) {
+            return match self.0.iter().find(|(other, name)| may_be_name && **other != id && name.trim() == text) {
+                None => Ok(id),
+                Some((other, _)) => Err(format!(
+                    "{text} is ambiguous: it is the ID of the {noun} {} and the name of {noun} {other}; write \
+                     `id:{text}` or `name:{text}`, or give the ID as a number",
+                    excerpt(&self.0[&id])
+                )),
+            };
         }
         let named = |is_same: &dyn Fn(&str) -> bool| -> Vec<u32> {
-            self.0
-                .iter()
-                .filter(|(_, name)| wanted.as_text().is_some() && is_same(name.trim()))
-                .map(|entry| *entry.0)
-                .collect()
+            self.0.iter().filter(|(_, name)| may_be_name && is_same(name.trim())).map(|entry| *entry.0).collect()
         };
         let exact = named(&|name| name == text);
         let found = if exact.is_empty() { named(&|name| name.to_lowercase() == text.to_lowercase()) } else { exact };
@@ -126,5 +135,16 @@ mod tests {
         assert!(find("lab".into()).unwrap_err().contains("14 and 15"));
         assert!(find("Store".into()).unwrap_err().contains("did you mean \"Stores\""));
         assert!(find(24.into()).unwrap_err().contains("no access level 24"));
+    }
+
+    #[test]
+    fn text_that_is_one_records_id_and_anothers_name_must_say_which() {
+        let names = Names([(15, "Master"), (20, "15"), (21, "21")].map(|(id, name)| (id, name.into())).into());
+        let find = |wanted: Value| names.find(Catalog::AccessLevels, &wanted);
+        assert!(find("15".into()).unwrap_err().contains("`id:15` or `name:15`"));
+        assert_eq!(
+            [15.into(), "id:15".into(), "name:15".into(), "21".into()].map(find),
+            [Ok(15), Ok(15), Ok(20), Ok(21)]
+        );
     }
 }

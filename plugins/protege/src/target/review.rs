@@ -12,7 +12,8 @@ use rosterflow_core::{Error, ErrorKind, Result, Value};
 use super::Controller;
 use super::adopt::describe;
 use super::write::{Write, restored};
-use crate::fields::{DISABLED, PIN, RECORD_ID};
+use crate::fields::{self, DISABLED, PIN, RECORD_ID, Slot};
+use crate::rules;
 use crate::table::{MAX_USERS, User};
 
 pub(super) type Refusals = Vec<(usize, Fault)>;
@@ -83,8 +84,15 @@ impl Controller {
     async fn foresee(&mut self, change: &mut Change) -> Result<Foreseen> {
         let id = id_of(change).unwrap_or_default();
         let stored = self.index.get(id).filter(|_| change.action != Action::Create).cloned();
-        if let Some(reason) = stored.as_ref().filter(|_| change.adopts).and_then(|user| self.rivals_for(user)) {
+        let unowned = stored.as_ref().filter(|_| !self.index.is_owned(id));
+        if let Some(reason) = unowned.and_then(|user| self.rivals_for(user, &change.key)) {
             return Err(Error::reject("", reason));
+        }
+        // Entries that an operator added may have been kept beside the feed's.
+        for (name, value) in &change.set {
+            if let Some(Slot::List(list)) = fields::slot(name) {
+                rules::entries(list, value.items().len()).map_err(|reason| Error::reject(name.clone(), reason))?;
+            }
         }
         // Whether an empty PIN is a hidden one matters here only if it would lead to a refusal or a note.
         if let Some(user) = stored.as_ref().filter(|_| !self.index.shows_pins())

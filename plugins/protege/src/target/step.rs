@@ -87,10 +87,11 @@ impl View<'_> {
     /// An update is merged with what an operator has edited meanwhile. Any other change was decided on the whole
     /// user, and is decided again.
     fn still_fits(&self, change: &Change, stored: Option<&User>) -> bool {
+        let is_marked = change.before.as_ref().is_none_or(|before| before.identity == change.identity);
         match (change.action, stored) {
             (Action::Create, stored) => stored.is_none(),
             (_, None) => false,
-            (Action::Update, Some(user)) if !change.adopts && change.restore.is_none() => {
+            (Action::Update, Some(user)) if is_marked && !change.adopts && change.restore.is_none() => {
                 self.index.owner(user).is_some_and(|identity| identity == change.identity)
             }
             (_, Some(user)) => change.before.as_ref().is_some_and(|before| before.image == image_of(user)),

@@ -1,6 +1,6 @@
 //! From a change and the user as stored to the user as they must be, and the call that gets them there. No I/O.
 
-use rosterflow_core::plugin::{Action, Change};
+use rosterflow_core::plugin::{Action, Change, Mark};
 use rosterflow_core::{Error, Result, Value};
 
 use super::Config;
@@ -25,7 +25,13 @@ impl Write {
             (Action::Delete, ..) => return Ok(Self::Delete),
             (_, Some(earlier), current) => with_restorable_pin(config, earlier, current),
             (_, None, None) => User::new(id, &change.set, mark_tag, &mark)?,
-            (_, None, Some(current)) if change.adopts => current.patched(&change.set)?.with_texts(&[(mark_tag, &mark)]),
+            (_, None, Some(current)) if change.adopts => {
+                // A mark that was kept in another field moves.
+                let is_moved =
+                    |tag: &u32| config.mark_in(&current.text(*tag)).is_some_and(|old| is_for(config, &old, change));
+                let moved = config.mark_places().skip(1).filter(is_moved).map(|tag| (tag, ""));
+                current.patched(&change.set)?.with_texts(&Vec::from_iter(moved.chain([(mark_tag, &*mark)])))
+            }
             (_, None, Some(current)) => current.patched(&change.set)?,
         };
         let feed_pin = change.wanted.get(PIN).and_then(Value::as_text).filter(|pin| crate::rules::is_digits(pin));
@@ -43,6 +49,10 @@ impl Write {
             Self::Delete => None,
         }
     }
+}
+
+fn is_for(config: &Config, mark: &Mark, change: &Change) -> bool {
+    mark.identity == change.identity || config.marker.shortened(&change.key).is_some_and(|short| short == mark.identity)
 }
 
 /// The earlier user that an undo puts back.

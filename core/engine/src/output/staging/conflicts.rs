@@ -128,16 +128,17 @@ impl Verdicts {
     fn decide_value(&mut self, field: &Field, group: &[Holder]) {
         let first = &group[0];
         let Some(different) = group.iter().find(|holder| holder.key != first.key) else { return };
-        let shown = if field.secret || field.parts().iter().any(|part| part.secret) {
-            "the value".to_owned()
-        } else {
-            // A qualifier is written before its main value, as in facility:number.
-            excerpt(&first.value.iter().rev().map(String::as_str).collect::<Vec<_>>().join(":"))
-        };
+        let is_secret = field.secret || field.parts().iter().any(|part| part.secret);
+        // A qualifier is written before its main value, as in facility:number.
+        let shown = || excerpt(&first.value.iter().rev().map(String::as_str).collect::<Vec<_>>().join(":"));
         for holder in group {
             let other = if holder.key == first.key { different } else { first };
             let (key, origin) = (excerpt(&other.key), &other.origin);
-            let reason = format!("{shown} is also given to {key} ({origin}); no two people may share it");
+            let reason = match is_secret {
+                // Naming the other holder would give their secret away.
+                true => "the value is also given to someone else; no two people may share it".to_owned(),
+                false => format!("{} is also given to {key} ({origin}); no two people may share it", shown()),
+            };
             self.reject(holder, Some(field.name), reason);
         }
     }

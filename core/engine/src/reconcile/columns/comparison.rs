@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
 use foldhash::quality::RandomState;
+use foldhash::{HashMap, HashSet};
 use rosterflow_core::plugin::{Leavers, Record};
 
 use super::{FeedShare, Stage, row_states};
@@ -79,7 +79,7 @@ impl Slots {
             [state.last_written, state.written.filter(|_| maps_secrets)].map(|json| json.map_or("", |json| json.get()));
         let slot = Slot {
             state: match state {
-                StateOutline { in_doubt: true, .. } => StateClass::InDoubt,
+                _ if state.in_doubt || state.suspensions.is_some() || state.watch.is_some() => StateClass::Watched,
                 StateOutline { has_no_record: true, .. } => StateClass::NoRecord,
                 StateOutline { disabled_as_leaver: true, .. } => {
                     StateClass::Leaver { filtered_out: state.filtered_out }
@@ -130,7 +130,11 @@ pub(super) struct Comparison<'a> {
     pub rows: RowDigests,
     /// The people who are in the round already, and whether each is pending.
     pub enlisted: HashMap<u64, bool>,
+    /// The people whose records are needed whatever their rows say.
+    pub companions: HashSet<u64>,
     pub access: Access,
+    pub maps_disabled: bool,
+    pub follows_changes: bool,
     pub policy: Leavers,
     /// Whether to look at the people whom the feed routes elsewhere, and at those whom it does not list.
     pub looks_elsewhere: bool,
@@ -143,10 +147,20 @@ pub(super) struct Comparison<'a> {
 pub(super) struct Tally {
     /// The owned people who are active.
     pub active: u64,
+    pub has_records: bool,
+    /// The people who have a state and no record.
+    pub recordless: Vec<Recordless>,
     /// The number and the identity of each record that is needed whole.
     pub kept: Vec<(u32, String)>,
     /// The hashes of the others, if a fingerprint is wanted.
     pub hashes: Option<RecordHashes>,
+}
+
+pub(super) struct Recordless {
+    pub hash: u64,
+    /// The record that their state names.
+    pub number: u32,
+    pub has_row: bool,
 }
 
 impl Comparison<'_> {
@@ -166,7 +180,11 @@ impl Comparison<'_> {
     fn see(&mut self, record: &dyn Record, person: Located) -> bool {
         let (start, expiry) = record.dates();
         self.tally.active += u64::from(!record.is_disabled() && self.access.is_within(start, expiry));
-        let is_needed = self.judge(record, person) == Verdict::Individual;
+        self.tally.has_records = true;
+        let has_ended = record.is_disabled() || !self.access.is_within(None, expiry);
+        let is_inverted = !record.is_disabled() && start.zip(expiry).is_some_and(|(start, expiry)| expiry < start);
+        let verdict = self.judge(record, person, has_ended && self.follows_changes, is_inverted);
+        let is_needed = verdict == Verdict::Individual || self.companions.contains(&person.hash);
         match &mut self.tally.hashes {
             _ if is_needed => self.tally.kept.push((record.number(), record.identity().to_owned())),
             Some(hashes) => hashes.add(record.to_stored()),
@@ -175,26 +193,26 @@ impl Comparison<'_> {
         is_needed
     }
 
-    fn judge(&mut self, record: &dyn Record, person: Located) -> Verdict {
+    fn judge(&mut self, record: &dyn Record, person: Located, is_kept_off: bool, is_inverted: bool) -> Verdict {
         let FeedShare { feed, stages, stale, .. } = &mut *self.share;
         let (Located { hash, serial, position }, number) = (person, record.number());
         let cannot_be_hashed = self.tally.hashes.is_some() && record.digest().is_none();
+        let slot = self.slots.slot(person);
+        let copy = std::mem::replace(&mut slot.record, number);
         if let Some(&is_pending) = self.enlisted.get(&hash) {
             return if is_pending || cannot_be_hashed { Verdict::Individual } else { Verdict::Unchanged };
         }
-        let slot = self.slots.slot(person);
         if position.is_some_and(|position| !stages[position].is_pending()) {
             return Verdict::Unchanged;
         }
         // A second record with one mark makes the first needed too.
-        let copy = std::mem::replace(&mut slot.record, number);
         self.tally.kept.extend((copy != NONE).then(|| (copy, record.identity().to_owned())));
 
         let is_remembered = slot.state_record == number;
-        let facts = RecordFacts { equals_row: false, is_disabled: record.is_disabled(), is_remembered };
+        let facts = RecordFacts { equals_row: false, is_disabled: record.is_disabled(), is_kept_off, is_remembered };
         let verdict = match (serial, position) {
             _ if copy != NONE || cannot_be_hashed => Verdict::Individual,
-            (_, Some(position)) if stages[position] == Stage::Differs => Verdict::Individual,
+            (_, Some(position)) if stages[position] == Stage::Differs || is_inverted => Verdict::Individual,
             (Some(serial), Some(position)) => {
                 let equals_row = record.digest() == Some(self.rows.digests[position]);
                 triage::listed(feed.class(serial), slot.state, Some(RecordFacts { equals_row, ..facts }), self.policy)
@@ -202,7 +220,8 @@ impl Comparison<'_> {
             (Some(serial), None) if self.looks_elsewhere => {
                 triage::listed(feed.class_elsewhere(serial), slot.state, Some(facts), self.policy)
             }
-            (None, _) if self.absence_counts => triage::unlisted(slot.state, facts, self.policy),
+            (None, _) if self.absence_counts => triage::unlisted(slot.state, facts, self.policy, self.maps_disabled),
+            _ if slot.state == StateClass::Watched && self.looks_elsewhere => Verdict::Individual,
             _ => Verdict::Unchanged,
         };
         if let Some((serial, position)) = serial.zip(position) {
@@ -220,7 +239,7 @@ impl Comparison<'_> {
     }
 
     /// Judges the rows for which the scan has found no record.
-    pub fn finish(self) -> Tally {
+    pub fn finish(mut self) -> Tally {
         let FeedShare { feed, site, stages, stale, .. } = self.share;
         let rows = stages.iter_mut().zip(feed.rows_at(*site)).zip(&self.slots.of_rows);
         for ((stage, serial), slot) in rows.filter(|((stage, _), _)| **stage == Stage::Open) {
@@ -229,6 +248,18 @@ impl Comparison<'_> {
                 Verdict::Unchanged => Stage::Quiet,
                 _ => Stage::Differs,
             };
+        }
+        let lacks_record = |slot: &Slot| slot.state != StateClass::NoRecord && slot.record == NONE;
+        for (serial, slot) in feed.rows_at(*site).iter().zip(&self.slots.of_rows).filter(|(_, slot)| lacks_record(slot))
+        {
+            self.tally.recordless.push(Recordless {
+                hash: feed.hash_of_row(*serial),
+                number: slot.state_record,
+                has_row: true,
+            });
+        }
+        for (&hash, slot) in self.slots.of_others.iter().filter(|(_, slot)| lacks_record(slot)) {
+            self.tally.recordless.push(Recordless { hash, number: slot.state_record, has_row: false });
         }
         stale.retain(|(position, _)| stages[*position as usize] == Stage::Stale);
         self.tally

@@ -4,6 +4,7 @@
 //! `newcomers`. The others are *enlisted*: they become a `Person`, and are decided one by one.
 
 mod comparison;
+mod doubts;
 mod newcomers;
 mod row_states;
 mod screen;
@@ -48,13 +49,15 @@ enum Stage {
     Stale,
     New,
     Enlisted,
+    /// The guard, or `--only`, keeps it out of this round.
+    Held,
     Unchanged,
     Created,
 }
 
 impl Stage {
     fn is_pending(self) -> bool {
-        !matches!(self, Self::Enlisted | Self::Unchanged | Self::Created)
+        !matches!(self, Self::Enlisted | Self::Held | Self::Unchanged | Self::Created)
     }
 }
 
@@ -92,6 +95,22 @@ impl FeedShare {
 
     pub fn settled_count(&self) -> usize {
         self.stages.iter().filter(|stage| matches!(stage, Stage::Unchanged | Stage::Created)).count()
+    }
+
+    /// Whether the feed has a row for this person, for any site.
+    pub fn lists(&self, identity: &str) -> bool {
+        !self.feed.rows_of(self.feed.hash(identity)).is_empty()
+    }
+
+    /// How many rows are to be created from their columns.
+    pub fn new_count(&self) -> usize {
+        self.stages.iter().filter(|stage| **stage == Stage::New).count()
+    }
+
+    /// Keeps every row that is still pending out of the round.
+    pub fn hold_back(&mut self) {
+        self.stages.iter_mut().filter(|stage| stage.is_pending()).for_each(|stage| *stage = Stage::Held);
+        (self.newcomers, self.stale) = Default::default();
     }
 
     pub fn newcomer_count(&self) -> usize {
@@ -132,6 +151,12 @@ impl Reconciler {
         let stages = vec![Stage::Open; feed.rows_at(site).len()];
         let (newcomers, stale, in_doubt) = Default::default();
         self.round.share = Some(FeedShare { feed, site, stages, newcomers, stale, in_doubt });
+        if !self.run.overrides.is_for_everyone() {
+            let named: Vec<String> = self.run.overrides.only.iter().map(|key| self.identity(key)).collect();
+            self.enlist(named.iter().map(String::as_str), Elsewhere::CountedThere)?;
+            self.round.share.iter_mut().for_each(FeedShare::hold_back);
+            return Ok(());
+        }
         let enlists_all = !self.compares_columns();
         self.enlist_where(|_, class| enlists_all || class == RowClass::Irregular)
     }
@@ -139,7 +164,8 @@ impl Reconciler {
     pub(super) fn compares_columns(&mut self) -> bool {
         let abilities = self.rules.abilities;
         let is_readable = !abilities.relies_on_state && !abilities.writes_file && !abilities.needs_whole_feed;
-        self.run.kind == RunKind::Load && self.round.share.is_some() && is_readable && self.target.columnar().is_some()
+        let is_load = self.run.kind == RunKind::Load && !self.run.is_audit;
+        is_load && self.round.share.is_some() && is_readable && self.target.columnar().is_some()
     }
 
     pub fn enlist_pending_rows(&mut self) -> Result<()> {

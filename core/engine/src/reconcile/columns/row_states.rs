@@ -7,11 +7,12 @@ use std::hash::BuildHasher;
 use arrow::array::{Array, AsArray, BooleanArray, ListArray};
 use arrow::datatypes::Int64Type;
 use rosterflow_core::stream::Keyed;
-use rosterflow_core::{Field, Fields, Role};
+use rosterflow_core::{Field, Fields};
 use serde::Serialize;
 
 use crate::dataflow::mapping::field_value;
-use crate::rules::last_written::{disabling_part, identifying_parts, is_tracked};
+use crate::rules::entries::{disabling_part, identifying_parts};
+use crate::rules::last_written::is_tracked;
 use crate::rules::target::TargetRules;
 
 /// The states of a batch of resolved rows.
@@ -102,7 +103,7 @@ impl<'a> RowStates<'a> {
 
 impl<'a> Tracked<'a> {
     fn of(field: &Field, values: &'a dyn Array) -> Option<Self> {
-        if field.role != Role::Grants {
+        if !field.is_list() {
             return values.as_boolean_opt().map(Self::Status);
         }
         let lists = values.as_list_opt()?;
@@ -169,6 +170,7 @@ mod tests {
     use crate::rules::decision::Case;
     use crate::rules::desired::DesiredState;
     use crate::rules::examples::{ACCESS, fields_in, random_rows, rules};
+    use crate::rules::hand_edits::Sides;
     use crate::rules::state::{PersonState, Settled};
 
     #[test]
@@ -183,7 +185,10 @@ mod tests {
                 let write = Change { set, ..Change::new(key.to_string(), "#id".into(), Action::Create, None) };
                 let (desired, state) = (&DesiredState::default(), &PersonState::blank(&key, "#id"));
                 let settled = Settled { record: Some(&record), write: Some(&write), ..Settled::default() };
-                let expected = Case { rules: &rules, access: ACCESS, desired, state }.state_after(settled);
+                let mut expected = Case { rules: &rules, access: ACCESS, desired, state }.state_after(settled);
+                let (feed, last, stored) = (&write.set, &state.last_written, Some(&record.fields));
+                let sides = Sides { rules: &rules, feed, last, recorded: &[], stored, is_leaver: false, adopts: false };
+                expected.last_written = sides.last_written(&write.set);
                 assert_eq!(states.created(row, "#id", 1000), serde_json::to_string(&expected).unwrap(), "seed {seed}");
             }
         }

@@ -56,6 +56,7 @@ async fn save_states(keyed: &Keyed, records: &[(u32, u32)], writer: &JournalWrit
             last_written: serde_json::from_slice(from_rows.last_written(row)).unwrap_or_default(),
             wanted: old.wanted,
             version: old.version,
+            kept_off_at: old.kept_off_at,
             ..PersonState::default()
         };
         states.add(writer.lane, &state, time)?;

@@ -74,6 +74,7 @@ impl<'a> Created<'a> {
             before: None,
             set,
             had_left: false,
+            authorship: None,
         };
         Some(headings.into_iter().zip(sets).map(entry).collect())
     }

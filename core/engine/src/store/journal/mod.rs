@@ -12,7 +12,7 @@ mod write;
 
 pub(crate) use created::Created;
 pub(crate) use read::{
-    Recorded, alarms_since, last_run, of_person, of_run, people_in_run, position, written_elsewhere,
+    AlarmWindow, Recorded, last_run, of_people, of_person, of_run, people_in_run, position, written_elsewhere,
 };
 use rosterflow_core::Fields;
 use rosterflow_core::plugin::{Action, Stored};
@@ -20,6 +20,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use write::{JournalRows, Pages, save};
 
 use crate::report::Kind;
+use crate::rules::state::Authorship;
 
 pub(super) const PAGE_COLUMNS: &str = "pipeline, lane, run, page, address, at, lines, alarms, headings, entries";
 pub(super) const OUTCOME_COLUMNS: &str = "run, page, refusals, outcomes";
@@ -51,6 +52,9 @@ pub(crate) struct Entry {
     pub set: Fields,
     /// Whether the person was remembered as a leaver.
     pub had_left: bool,
+    /// What was known of the record as it was. Version 1 of the store has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub authorship: Option<Authorship>,
 }
 
 /// What came of an attempt. One that has no outcome may or may not have happened.
@@ -74,10 +78,11 @@ pub(crate) enum Outcome {
 }
 
 /// Which of the guard's counts an entry adds to within a stream's window.
-#[derive(Clone, Copy, Deserialize, Eq, PartialEq, Serialize)]
+#[derive(Clone, Copy, Deserialize, Eq, Hash, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Alarm {
     None,
     Losing,
     Enabling,
+    Changing,
 }

@@ -30,6 +30,7 @@ pub(crate) struct Recorded {
 struct Summary {
     seq: i64,
     lane: String,
+    at: i64,
     headings: Vec<Heading>,
 }
 
@@ -79,13 +80,13 @@ fn entries(
 
 fn summaries(session: &mut Session, condition: &str, parameters: &[Cell]) -> Result<Vec<Summary>> {
     let refusals = outcomes_column("AND o.refusals > 0");
-    let sql = format!("SELECT j.seq, j.lane, j.headings, {refusals} FROM rosterflow_journal j WHERE {condition}");
+    let sql = format!("SELECT j.seq, j.lane, j.at, j.headings, {refusals} FROM rosterflow_journal j WHERE {condition}");
     let read = |mut row: Row| {
-        let (seq, lane, headings) = (row.integer(), row.text(), row.json::<Vec<Heading>>()?);
+        let (seq, lane, at, headings) = (row.integer(), row.text(), row.integer(), row.json::<Vec<Heading>>()?);
         let outcomes = read_outcomes(&mut row)?;
         let stands = |(line, _): &(usize, Heading)| !matches!(outcomes.get(line), Some(Outcome::Refused));
         let headings = headings.into_iter().enumerate().filter(stands).map(|(_, heading)| heading).collect();
-        Ok(Summary { seq, lane, headings })
+        Ok(Summary { seq, lane, at, headings })
     };
     session.query(&sql, parameters)?.into_iter().map(read).collect()
 }
@@ -102,6 +103,24 @@ pub(crate) fn of_person(session: &mut Session, pipeline: &str, identity: &str) -
     entries(session, condition, &[pipeline.into(), format!("[{quoted},").into()], |entry| entry.identity == identity)
 }
 
+/// The entries of several people at one target, in one pass over its headings.
+pub(crate) fn of_people(session: &mut Session, lane: &LaneId, identities: &HashSet<String>) -> Result<Vec<Recorded>> {
+    const PAGES: usize = 200;
+    let condition = format!("j.pipeline = $1 AND j.lane = $2 AND j.seq > $3 ORDER BY j.seq LIMIT {PAGES}");
+    let (mut found, mut after) = (Vec::new(), 0);
+    loop {
+        let [pipeline, lane] = lane.cells();
+        let pages = summaries(session, &condition, &[pipeline, lane, after.into()])?;
+        for page in pages.iter().filter(|page| page.headings.iter().any(|heading| identities.contains(&heading.0))) {
+            found.extend(entries(session, "j.seq = $1", &[page.seq.into()], |entry| {
+                identities.contains(&entry.identity)
+            })?);
+        }
+        let Some(last) = pages.get(PAGES - 1) else { return Ok(found) };
+        after = last.seq;
+    }
+}
+
 /// How many people a run wrote, or began to write.
 pub(crate) fn people_in_run(session: &mut Session, run: &str) -> Result<u64> {
     let condition = format!("j.run = $1 AND j.seq > $2 ORDER BY j.seq LIMIT {PAGES_PER_READ}");
@@ -110,7 +129,7 @@ pub(crate) fn people_in_run(session: &mut Session, run: &str) -> Result<u64> {
     loop {
         let pages = summaries(session, &condition, &[run.into(), after.into()])?;
         let is_last = pages.len() < PAGES_PER_READ;
-        for Summary { seq, lane, headings } in pages {
+        for Summary { seq, lane, headings, .. } in pages {
             people.entry(lane).or_default().extend(headings.into_iter().map(|Heading(identity, ..)| identity));
             after = seq;
         }
@@ -129,16 +148,38 @@ pub(crate) fn last_run(session: &mut Session, pipeline: &str) -> Result<Option<S
     Ok(session.query(&sql, &[pipeline.into()])?.first_mut().map(Row::text))
 }
 
-/// The people who have counted towards the guard since a given time.
-pub(crate) fn alarms_since(session: &mut Session, lane: &LaneId, since: i64) -> Result<Alarms> {
-    let [pipeline, lane] = lane.cells();
-    let condition = "j.pipeline = $1 AND j.lane = $2 AND j.at > $3 AND j.alarms > 0";
-    let pages = summaries(session, condition, &[pipeline, lane, since.into()])?;
-    let count = |wanted: Alarm| {
-        let raised = pages.iter().flat_map(|page| &page.headings).filter(|Heading(.., alarm)| *alarm == wanted);
-        raised.map(|Heading(identity, ..)| identity).collect::<HashSet<_>>().len() as u64
-    };
-    Ok(Alarms { losing: count(Alarm::Losing), enabling: count(Alarm::Enabling) })
+/// The people who have counted towards a stream's guard. Each count reads only the pages since the one before.
+#[derive(Default)]
+pub(crate) struct AlarmWindow {
+    position: i64,
+    /// When each person last raised each alarm.
+    raised: HashMap<(Alarm, String), i64>,
+}
+
+impl AlarmWindow {
+    pub fn count_since(&mut self, session: &mut Session, lane: &LaneId, since: i64) -> Result<Alarms> {
+        let [pipeline, lane] = lane.cells();
+        let condition = "j.pipeline = $1 AND j.lane = $2 AND j.at > $3 AND j.alarms > 0 AND j.seq > $4";
+        for Summary { seq, at, headings, .. } in
+            summaries(session, condition, &[pipeline, lane, since.into(), self.position.into()])?
+        {
+            self.position = self.position.max(seq);
+            for Heading(identity, _, alarm) in headings.into_iter().filter(|heading| heading.2 != Alarm::None) {
+                let last = self.raised.entry((alarm, identity)).or_default();
+                *last = at.max(*last);
+            }
+        }
+        let mut alarms = Alarms::default();
+        self.raised.retain(|(alarm, _), at| {
+            *match alarm {
+                Alarm::Losing => &mut alarms.losing,
+                Alarm::Enabling => &mut alarms.enabling,
+                _ => &mut alarms.changing,
+            } += u64::from(*at > since);
+            *at > since
+        });
+        Ok(alarms)
+    }
 }
 
 /// The position of the newest page for a target, whichever pipeline wrote it.

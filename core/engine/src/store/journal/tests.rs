@@ -32,7 +32,18 @@ fn lane() -> LaneId {
 fn entry(key: &str, id: &str) -> Entry {
     let (key, id, set) = (key.to_owned(), Some(id.to_owned()), Fields::new());
     let (action, kind) = (Action::Create, Kind::Create);
-    Entry { identity: key.clone(), key, id, action, kind, origin: None, before: None, set, had_left: false }
+    Entry {
+        identity: key.clone(),
+        key,
+        id,
+        action,
+        kind,
+        origin: None,
+        before: None,
+        set,
+        had_left: false,
+        authorship: None,
+    }
 }
 
 fn store(session: &mut Session, pages: Pages) {
@@ -91,8 +102,10 @@ fn every_question_gets_the_answer_that_a_list_of_entries_gives() {
         for key in KEYS {
             assert_same(of_person(session, "hq", key).unwrap(), standing(&|line| line.key == key));
         }
+        let some = of_people(session, &lane(), &KEYS[..2].iter().map(|key| (*key).to_owned()).collect()).unwrap();
+        assert_same(some, standing(&|line| KEYS[..2].contains(&line.key)));
         assert_eq!(last_run(session, "hq").unwrap().as_deref(), standing(&|_| true).last().map(|line| line.run));
-        let alarms = alarms_since(session, &lane(), 0).unwrap();
+        let alarms = AlarmWindow::default().count_since(session, &lane(), 0).unwrap();
         let expected = [Alarm::Losing, Alarm::Enabling].map(|alarm| people(standing(&|line| line.alarm == alarm)));
         assert_eq!([alarms.losing, alarms.enabling], expected);
         let others: BTreeSet<String> =

@@ -43,6 +43,8 @@ impl Digester {
     pub fn new(schema: &Schema, mark_tag: u32) -> Self {
         let mut digester = Self { uses: [Use::Ignored; TAGS.len()], hasher: RandomState::default() };
         digester.set(Scope::User, mark_tag, Use::Plain);
+        // Mapped or not, a user or a card that is off may be a suspension.
+        digester.set(Scope::User, tags::DISABLED, Use::Plain);
         for column in schema.fields() {
             fields::slot(column.name())
                 .into_iter()
@@ -80,7 +82,9 @@ impl Digester {
                 let entry = inside(scope, list.table).and_then(|table| inside(table, list.entry));
                 let (Some(entry), DataType::List(item)) = (entry, kind) else { return };
                 let DataType::Struct(members) = item.data_type() else { return };
-                for (part, slot) in list.parts().filter(|(part, _)| members.find(part.name).is_some()) {
+                for (part, slot) in
+                    list.parts().filter(|(part, _)| members.find(part.name).is_some() || part.role == Role::Disabled)
+                {
                     self.add(entry, slot, part.role == Role::Main, &DataType::Null);
                 }
             }

@@ -15,7 +15,6 @@ use rosterflow_core::stream::Keyed;
 
 use self::digest::Digester;
 use self::newcomers::Offers;
-use super::adopt::looks_like_mark;
 use super::read::{Sighting, image_of, without_image};
 use super::{Config, Controller};
 use crate::encode::{self, Buffer, Extras, ROWS_AT_ONCE};
@@ -76,7 +75,7 @@ impl Columnar for Controller {
             let mut kept = keeps(&Vec::from_iter(owned.iter().map(|owned| owned as &dyn Record))).into_iter();
             let holds = |sighting: &Sighting| match sighting.identity {
                 Some(_) => kept.next().unwrap_or(true),
-                None => config.adopt.is_some() && !looks_like_mark(sighting.mark),
+                None => config.may_adopt(sighting.mark, sighting.outline.is_disabled),
             };
             page.iter().map(holds).collect()
         })

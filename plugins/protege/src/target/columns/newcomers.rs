@@ -55,7 +55,8 @@ impl Offers {
         let cards = column(CARDS).and_then(|cells| cells.as_list_opt::<i32>());
         let part = |name| integers(cards?.values().as_struct_opt()?.column_by_name(name).map(AsRef::as_ref));
         let (numbers, facilities) = (part("number"), part("facility"));
-        let adopts_by_number = config.adopt == Some(Adopt::Card) && facilities.is_none();
+        let adopts_by_number =
+            (config.adopt.contains(&Adopt::Card) || !config.adopt_from.is_empty()) && facilities.is_none();
 
         for (row, &is_new) in new.iter().enumerate() {
             let claimant = if is_new { self.admitted.len() as u32 } else { OTHER };

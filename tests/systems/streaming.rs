@@ -1,4 +1,4 @@
-//! A Kafka stream into all four systems at once.
+//! Kafka streams into the four systems.
 
 use rosterflow_conformance::{Harness, Person};
 use rosterflow_kafka::DemoBroker;
@@ -69,4 +69,26 @@ fn events_reach_every_system_and_cost_no_read_of_everyone() {
     [1, 2, 40].into_iter().for_each(|index| send(people[index].id, Some(people[index].to_row())));
     settles("a rehire, a leaver and a joiner", &people);
     worker.stop(Signal::Terminate).assert_success().assert_never_says("-hush");
+}
+
+fn tries_a_refused_login_once(sink: String, requests: impl Fn() -> u64) {
+    let (mut folder, broker) = (Scratch::new(), DemoBroker::start("people").unwrap());
+    let sink = sink.replacen("-hush", "-wrong-hush", 1).replace('\n', "\n    ");
+    folder.set_env("BROKERS", broker.brokers()).write("pipeline.yaml", format!("{SOURCE}  target:\n    {sink}\n"));
+    broker.produce("7001", Some(&Person::number(1).to_row().to_string())).unwrap();
+    let start = || folder.spawn(&["run", "pipeline.yaml"]).wait().assert_code(1).assert_never_says("-hush");
+    start().assert_says("401");
+    let before = requests();
+    start().assert_says("refused this login a short while ago");
+    assert_eq!(requests(), before);
+}
+
+#[test]
+fn a_restarted_stream_does_not_repeat_a_refused_login() {
+    let folder = Scratch::new();
+    let (genetec, suite, site) =
+        (Genetec::start(folder.root()), SoftExpert::start(folder.root()), Websydian::start(folder.root()));
+    tries_a_refused_login_once(genetec.sink(), || genetec.0.traffic().requests);
+    tries_a_refused_login_once(suite.sink(), || suite.0.traffic().requests);
+    tries_a_refused_login_once(site.sink(), || site.0.traffic().requests);
 }

@@ -52,9 +52,17 @@ impl PipelineFile {
         let transforms: Vec<_> =
             self.keys.transforms.iter().map(|node| build_transform(node, &context, &mut mistakes)).collect();
         let (leavers, connects) = (self.keys.leavers.unwrap_or_default(), needs != Needs::Expressions);
-        let (configured, safeguards) = Default::default();
-        let mut builder =
-            Sinks { context: &context, feed: settings.feed, endless, leavers, connects, configured, safeguards };
+        let mut safeguards = self.safeguards(&mut mistakes);
+        let mut builder = Sinks {
+            context: &context,
+            version: safeguards.version,
+            feed: settings.feed,
+            endless,
+            leavers,
+            connects,
+            configured: Vec::new(),
+            safeguards: Default::default(),
+        };
         let mut sinks = match self.keys.sinks.as_ref().filter(|_| needs != Needs::Source) {
             Some(node) => builder.build(node, &mut mistakes).await,
             None => Vec::new(),
@@ -65,7 +73,6 @@ impl PipelineFile {
         }
         let transforms = transforms.into_iter().map_while(|transform| transform).collect();
 
-        let mut safeguards = self.safeguards(&mut mistakes);
         safeguards.sinks = builder.safeguards;
         self.check_outputs(&mut mistakes);
 

@@ -7,7 +7,7 @@ use rosterflow_core::config::{Content, Located, Node, ProblemKind, Problems};
 use rosterflow_core::plugin::{Context, Destination, Feed, Leavers, Sink, SinkContext, SinkPlugin};
 use rosterflow_core::{Error, Field, Result, Role};
 use rosterflow_engine::mapping::mapped_names;
-use rosterflow_engine::{SinkSafeguards, SinkSpec, Site};
+use rosterflow_engine::{FileVersion, SinkSafeguards, SinkSpec, Site};
 
 use super::assemble::plugin_name;
 use super::keys::{SinkKeys, Zone};
@@ -16,6 +16,7 @@ use super::{repair, sites};
 /// What all the sinks of a pipeline are built with.
 pub struct Sinks<'a> {
     pub context: &'a Context,
+    pub version: FileVersion,
     pub feed: Feed,
     pub endless: bool,
     pub leavers: Leavers,
@@ -154,6 +155,14 @@ impl Sinks<'_> {
     ) -> Site {
         if !self.connects {
             stand_in_for_unset_endpoint(&mut options);
+        }
+        for (option, field) in self.version.field_defaults(plugin.about.name) {
+            let is_unset = options.get(option).is_none_or(|given| matches!(given.content, Content::Null));
+            if is_unset && !context.is_mapped(field) {
+                let default =
+                    super::map([(option.to_owned(), super::scalar(field, options.position))], options.position);
+                options = Node { position: options.position, ..sites::lay_over(&options, &default) };
+            }
         }
         let sink = repair::build_leniently(&options, mistakes, |options| (plugin.build)(options, &context));
         let zone = context.pipeline.zone.clone();

@@ -56,8 +56,17 @@ impl Account {
 
     /// The key of the person whom this pipeline keeps in it.
     pub fn key(&self, sink: &Genetec) -> Option<&str> {
-        let (pipeline, key) = mark::parse(&self.mark.as_ref()?.0)?;
-        (pipeline == sink.pipeline && !self.is_protected).then_some(key)
+        self.owner().filter(|(pipeline, _)| *pipeline == sink.pipeline).map(|(_, key)| key)
+    }
+
+    /// The pipeline and key in its mark.
+    pub fn owner(&self) -> Option<(&str, &str)> {
+        mark::parse(&self.mark.as_ref()?.0).filter(|_| !self.is_protected)
+    }
+
+    /// A user's external ID is write-once.
+    pub fn can_rewrite(&self, place: &Place) -> bool {
+        self.is_group || *place != Place::ExternalId
     }
 
     /// Reads an account, with its details if it is this pipeline's. `None` if it is gone.
@@ -117,14 +126,16 @@ impl Account {
     }
 
     /// Looks in the other usual places too, so that a change of mapping, which moves the default, disowns nobody.
+    /// The external ID comes last: a mark there cannot be removed, so one elsewhere is the later.
     async fn find_mark(&mut self, sdk: &WebSdk, sink: &Genetec) -> Result<()> {
         let held = |place: &Place| text(&self.fields, &place.field()).unwrap_or_default().to_owned();
         self.in_marks_place = match &sink.place {
             Place::CustomField(name) => sdk.custom_field(&self.guid, name).await?.as_str().unwrap_or_default().into(),
             place => held(place),
         };
-        let others = [Place::ExternalId, Place::Description].map(|place| (held(&place), place));
-        let mut places = [(self.in_marks_place.clone(), sink.place.clone())].into_iter().chain(others);
+        let own = (sink.place != Place::ExternalId).then(|| (self.in_marks_place.clone(), sink.place.clone()));
+        let others = [Place::Description, Place::ExternalId].map(|place| (held(&place), place));
+        let mut places = own.into_iter().chain(others);
         self.mark = places.find(|(text, _)| mark::parse(text).is_some());
         Ok(())
     }

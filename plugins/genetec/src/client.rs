@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use rosterflow_core::{Error, ErrorKind, Result};
 use rosterflow_http::{Client, Method, Redactor, header};
+use rosterflow_sink_kit::login;
 use serde_json::Value as Json;
 
 use crate::Genetec;
@@ -52,7 +53,7 @@ impl WebSdk {
     /// Like [`read`](Self::read), but one property that this server lacks or withholds does not spoil the rest.
     pub async fn read_properties(&self, guid: &str, items: &[Item]) -> Result<Option<Json>> {
         match self.read(guid, items).await {
-            Err(error) if error.kind() == ErrorKind::Stop => {
+            Err(error) if error.kind() == ErrorKind::Stop && !error.is_refused_login() => {
                 self.fetch(&format!("entity/{}", encode(guid)), "an entity").await.map(Some).map_err(|_| error)
             }
             outcome => outcome,
@@ -180,7 +181,8 @@ impl WebSdk {
             let message = "the web server does not take such a URL; check the length and characters of the value";
             return Ok(Answer::Failed { code: format!("HTTP {}", reply.status.as_u16()), message: message.into() });
         }
-        let body = reply.check(&self.redactor)?.body;
+        let status = reply.status.as_u16();
+        let body = reply.check(&self.redactor).map_err(|error| login::classify(status, error))?.body;
         let json: Json =
             serde_json::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&body)).unwrap_or_default();
         let result = &json["Rsp"]["Result"];

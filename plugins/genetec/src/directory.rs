@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use rosterflow_core::plugin::Stored;
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Fields, Result, Value};
+use rosterflow_sink_kit::adoption::MARK;
 use rosterflow_sink_kit::fields::{flag, items, set_of, text, unknown};
 
 use crate::Genetec;
@@ -143,6 +144,9 @@ impl Directory {
         let mut fields = account.fields.clone();
         if let Some((_, place)) = account.mark.as_ref().filter(|(_, place)| !sink.reads(&place.field())) {
             fields.remove(&*place.field());
+        }
+        if let Some((mark, _)) = account.mark.as_ref().filter(|_| account.key(sink).is_none()) {
+            fields.insert(MARK.into(), mark.as_str().into());
         }
         fields.insert("groups".into(), set_of(self.groups_of(account).map(|group| self.label_of_group(group))));
         let label = |partition| self.label_of_partition(partition);

@@ -6,10 +6,12 @@ mod directory;
 mod fields;
 mod items;
 mod mark;
+mod marking;
 mod options;
 mod query;
 mod review;
 mod rules;
+mod strangers;
 mod target;
 mod write;
 

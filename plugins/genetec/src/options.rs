@@ -3,7 +3,7 @@
 use std::num::{NonZeroU8, NonZeroU16};
 use std::time::Duration;
 
-use rosterflow_core::config::{Interval, Secret};
+use rosterflow_core::config::{Interval, OneOrMany, Secret};
 use rosterflow_http::{Endpoint, Tls};
 use rosterflow_sink_kit::password::SetPassword;
 use schemars::JsonSchema;
@@ -24,10 +24,13 @@ pub struct Options {
     /// The application ID that Genetec issued, which the licence must include.
     pub application_id: Secret,
     /// Where the ownership mark goes: `external_id`, `description`, or the name of a custom text field. The default
-    /// is the first of those two that is not mapped.
+    /// is the first of those two that is not mapped; with `version: 2`, `description` comes first.
     pub mark_field: Option<String>,
     /// Takes over an unmarked user or group that has the same name.
-    pub adopt: Option<Adopt>,
+    pub adopt: Option<OneOrMany<Adopt>>,
+    /// The names of other pipelines whose deactivated users may be taken over, when they have a new person's login and
+    /// their name agrees.
+    pub adopt_from: Option<OneOrMany<String>>,
     /// When a mapped password is sent.
     #[serde(default)]
     pub set_password: SetPassword,
@@ -43,6 +46,16 @@ pub struct Options {
     /// The longest that one request may take.
     #[serde(default = "thirty_seconds")]
     pub timeout: Interval,
+}
+
+impl Options {
+    pub fn adopts(&self) -> bool {
+        self.adopt.as_ref().is_some_and(|ways| !ways.0.is_empty())
+    }
+
+    pub fn adopt_from(&self) -> &[String] {
+        self.adopt_from.as_ref().map_or(&[], |names| &names.0)
+    }
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema)]

@@ -5,17 +5,20 @@ use std::collections::{HashMap, HashSet};
 use rosterflow_core::plugin::{Action, Change, Review};
 use rosterflow_core::stream::Fault;
 use rosterflow_core::{Error, Result, Value};
+use rosterflow_sink_kit::adoption::MARK;
 use rosterflow_sink_kit::fields::{flag, rewrite_items, text, texts};
 use rosterflow_sink_kit::known_people::disowns;
 use rosterflow_sink_kit::order::Dependencies;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 
+use crate::Genetec;
 use crate::directory::Directory;
 use crate::fields::{USERS_ONLY, WRITE_ONCE};
 use crate::mark::Place;
+use crate::marking::place_for_mark;
 use crate::target::is_group;
 
-pub fn review(changes: &mut [Change], directory: &Directory) -> Review {
+pub fn review(changes: &mut [Change], directory: &Directory, sink: &Genetec) -> Review {
     let holders = |change: &Change| {
         let name = text(&change.set, "name")?;
         let holder = directory
@@ -35,6 +38,9 @@ pub fn review(changes: &mut [Change], directory: &Directory) -> Review {
     for (index, change) in changes.iter_mut().enumerate() {
         if change.restore.is_some() {
             limit_undo(change, directory);
+        }
+        if let Some(account) = change.id.as_ref().and_then(|guid| directory.get(guid)).filter(|_| change.adopts) {
+            refused.extend(place_for_mark(sink, account, true, &change.set).err().map(|error| (index, error.into())));
         }
         let fault = check_groups(change, directory, &coming, &deleted).err().map(Fault::from);
         refused.extend(fault.or_else(|| check_group_change(change, directory, &leaving)).map(|fault| (index, fault)));
@@ -101,6 +107,7 @@ fn check_group_change(change: &Change, directory: &Directory, leaving: &HashSet<
 
 /// Takes out of an undo what the server cannot put back, and says so.
 fn limit_undo(change: &mut Change, directory: &Directory) {
+    change.set.remove(MARK);
     if change.action == Action::Create {
         note(
             change,

@@ -8,6 +8,7 @@ use rosterflow_sink_kit::fields::{
 
 use crate::client::guid;
 use crate::fields::USERS_ONLY;
+use crate::mark;
 
 /// Puts wanted fields into the form in which they read back, or says why they cannot be written.
 pub fn tidy(fields: &mut Fields, is_group: bool) -> Result<()> {
@@ -24,6 +25,9 @@ pub fn tidy(fields: &mut Fields, is_group: bool) -> Result<()> {
     }
     if let Some(kind) = fields.get_mut("is_group") {
         *kind = is_group.into();
+    }
+    if text(fields, "description").and_then(mark::parse).is_some() {
+        return Err(Error::reject("description", "it would be taken for an ownership mark; reword it"));
     }
     check_length(fields, "password", 32)?;
     inheritance(fields, "security_level")?;

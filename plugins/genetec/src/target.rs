@@ -5,15 +5,17 @@ use std::collections::{BTreeSet, HashSet};
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
 use parking_lot::Mutex;
+use rosterflow_core::config::Secret;
 use rosterflow_core::plugin::{
-    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Target, WriteLog,
+    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Stranger, Target, WriteLog,
 };
-use rosterflow_core::text::{count, excerpt};
+use rosterflow_core::text::count;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
+use rosterflow_sink_kit::adoption::{first_failure, is_worth_trying};
 use rosterflow_sink_kit::fields::{flag, refuse_control_characters_in_key, require, rewrite_items, text, texts};
 use rosterflow_sink_kit::known_people::KnownPeople;
 use rosterflow_sink_kit::password::SetPassword;
-use rosterflow_sink_kit::write;
+use rosterflow_sink_kit::{login, write};
 
 use crate::account::{Account, guids};
 use crate::client::{WebSdk, report_of};
@@ -52,7 +54,7 @@ impl SecurityCenter {
         })
     }
 
-    fn concurrency(&self) -> usize {
+    pub(crate) fn concurrency(&self) -> usize {
         self.sink.options.concurrency.get().into()
     }
 
@@ -76,7 +78,7 @@ impl SecurityCenter {
         Ok(())
     }
 
-    async fn look_up_if_stale(&mut self, name: &str, is_group: bool) -> Result<()> {
+    pub(crate) async fn look_up_if_stale(&mut self, name: &str, is_group: bool) -> Result<()> {
         let is_first = self.looked_up.as_mut().is_some_and(|seen| seen.insert((name.to_lowercase(), is_group)));
         if is_first { self.look_up(name, is_group).await } else { Ok(()) }
     }
@@ -106,7 +108,9 @@ impl SecurityCenter {
             if self.directory.lock().get(guid).is_none() {
                 match self.load(vec![(guid.clone(), false)]).await {
                     // A group has none of a user's properties.
-                    Err(error) if error.kind() == ErrorKind::Stop => self.load(vec![(guid.clone(), true)]).await?,
+                    Err(error) if error.kind() == ErrorKind::Stop && !error.is_refused_login() => {
+                        self.load(vec![(guid.clone(), true)]).await?
+                    }
                     outcome => outcome?,
                 }
             }
@@ -144,34 +148,15 @@ impl SecurityCenter {
         Ok(guids.into_iter().collect())
     }
 
-    /// Takes over, or refuses, someone else's account with the name that a new person wants.
-    async fn meet_stranger(&mut self, key: &str, name: &str, is_group: bool) -> Result<Option<Stored>> {
-        self.look_up_if_stale(name, is_group).await?;
-        let named: Vec<Account> = self.directory.get_mut().named(name, is_group).into_iter().cloned().collect();
-        let why = match &named[..] {
-            [] => return Ok(None),
-            [own] if own.key(&self.sink) == Some(key) => {
-                return Ok(Some(self.directory.get_mut().stored(own, &self.sink, &Fields::new())));
-            }
-            // It may be a leaver whom this run deletes, which the review can tell.
-            [own] if own.key(&self.sink).is_some() => return Ok(None),
-            [other] if other.is_protected || other.is_administrator => {
-                "it is a built-in, an administrator or the calling account"
-            }
-            [other] if other.mark.is_some() => "another pipeline owns it",
-            [other] if text(&other.fields, "domain").is_some() => "it comes from a directory, and is left alone",
-            [_] if self.sink.options.adopt.is_none() => "set `adopt: name` to take it over",
-            [other] if !other.in_marks_place.is_empty() => return Err(self.no_room_for_mark()),
-            [other] => {
-                let mut other = other.clone();
-                other.read_details(&self.sdk, &self.sink).await?;
-                let directory = self.directory.get_mut();
-                directory.put(&other.guid, Some(other.clone()));
-                return Ok(Some(directory.stored(&other, &self.sink, &Fields::new())));
-            }
-            _ => "several records have that name",
-        };
-        Err(Error::reject("name", format!("{} exists, and is not this pipeline's; {why}", excerpt(name))))
+    /// Puts a row into the form in which it reads back, or rejects it.
+    async fn prepare(&mut self, key: &str, wanted: &mut Fields, is_group: bool) -> Result<()> {
+        refuse_control_characters_in_key(key)?;
+        rules::tidy(wanted, is_group)?;
+        if let Some(Value::Time(time)) = wanted.get_mut("expiry_date") {
+            // A time that daylight saving skips reads back as another.
+            *time = self.sink.zone.to_timestamp(*time).map_or(*time, |instant| self.sink.zone.to_datetime(instant));
+        }
+        self.resolve_names(wanted).await
     }
 
     /// Spells groups and partitions as they read back. A group that is not known may be created by this run.
@@ -209,6 +194,11 @@ impl SecurityCenter {
 impl Target for SecurityCenter {
     fn address(&self) -> String {
         self.sink.options.endpoint.to_string()
+    }
+
+    fn credentials(&self) -> Option<Secret> {
+        let options = &self.sink.options;
+        login::credentials(Some(&options.username), &[Some(&options.password), Some(&options.application_id)])
     }
 
     fn abilities(&self) -> Abilities {
@@ -257,18 +247,15 @@ impl Target for SecurityCenter {
         if was_group.is_some_and(|was| was != is_group) {
             return Err(Error::reject("is_group", "a user cannot become a group, nor a group a user"));
         }
-        refuse_control_characters_in_key(key)?;
-        rules::tidy(wanted, is_group)?;
-        if let Some(Value::Time(time)) = wanted.get_mut("expiry_date") {
-            // A time that daylight saving skips reads back as another.
-            *time = self.sink.zone.to_timestamp(*time).map_or(*time, |instant| self.sink.zone.to_datetime(instant));
+        self.known_people.follow(key, stored.as_ref());
+        let mut checked = self.prepare(key, wanted, is_group).await;
+        let may_adopt = self.sink.options.adopts() && refuse_control_characters_in_key(key).is_ok();
+        if stored.is_none() && is_worth_trying(&checked, may_adopt) {
+            checked = checked.and(require(wanted, &["name"]));
+            checked = first_failure(checked, self.meet_stranger(candidate, is_group).await);
         }
-        self.resolve_names(wanted).await?;
-        if stored.is_none() {
-            require(wanted, &["name"])?;
-            *stored = self.meet_stranger(key, text(wanted, "name").unwrap_or_default(), is_group).await?;
-        }
-        let Some(stored) = stored else { return Ok(()) };
+        checked?;
+        let Candidate { key, wanted, stored: Some(stored), .. } = candidate else { return Ok(()) };
         for (field, _) in WRITE_ONCE.iter().filter(|_| !is_group) {
             if text(&stored.fields, field).is_some()
                 && wanted.get(*field).is_some_and(|value| Some(value) != stored.fields.get(*field))
@@ -290,6 +277,7 @@ impl Target for SecurityCenter {
     }
 
     async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
+        self.known_people.follow_all(changes);
         for change in changes.iter().filter(|change| change.action == Action::Update) {
             if let Some(name) = text(&change.set, "name") {
                 self.look_up_if_stale(name, is_group(change)).await?;
@@ -303,7 +291,7 @@ impl Target for SecurityCenter {
             self.findings =
                 vec![Finding::warning("new users get no password; check that the site lets nobody log on without one")];
         }
-        Ok(review::review(changes, self.directory.get_mut()))
+        Ok(review::review(changes, self.directory.get_mut(), &self.sink))
     }
 
     async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
@@ -312,6 +300,14 @@ impl Target for SecurityCenter {
             write::each(round, this.concurrency(), log, |index| this.write(index, &changes[index], log)).await?;
         }
         Ok(())
+    }
+
+    fn strangers(&mut self) -> Option<Vec<Stranger>> {
+        Some(self.list_unowned())
+    }
+
+    async fn read_strangers(&mut self, ids: &[String]) -> Result<Vec<Stored>> {
+        self.read_unowned(ids).await
     }
 
     fn findings(&mut self) -> Vec<Finding> {

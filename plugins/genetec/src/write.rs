@@ -3,6 +3,7 @@
 use rosterflow_core::plugin::{Action, Change, Stored, WriteLog};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
+use rosterflow_sink_kit::adoption::ends_up_marked;
 use rosterflow_sink_kit::fields::{flag, items, text, texts, verify, without};
 use rosterflow_sink_kit::known_people::disowns;
 
@@ -10,6 +11,7 @@ use crate::account::{Account, guids};
 use crate::client::report_of;
 use crate::items;
 use crate::mark::{Place, mark};
+use crate::marking::mark_item;
 use crate::query::Item;
 use crate::target::{SecurityCenter, is_group};
 
@@ -126,7 +128,7 @@ impl SecurityCenter {
         self.write_password(account, change, &set).await?;
         self.send_links(additions).await?;
         if disowns(change) {
-            self.remove_mark(account).await?;
+            self.restore_mark(account, change).await?;
         }
         if activates {
             set.remove("disabled");
@@ -135,40 +137,6 @@ impl SecurityCenter {
             set.insert("disabled".into(), false.into());
         }
         self.read_back(account, change, &set).await
-    }
-
-    /// Marks an adopted record, or moves a mark that a mapped field is about to overwrite.
-    async fn write_mark(&self, account: &Account, change: &Change, set: &Fields) -> Result<()> {
-        match &account.mark {
-            Some((_, place)) if *place == self.sink.place || !set.contains_key(&*place.field()) => Ok(()),
-            _ if !account.in_marks_place.is_empty() => Err(self.no_room_for_mark()),
-            _ => self.put_mark(account, &self.sink.place, &mark(&self.sink.pipeline, &change.identity)).await,
-        }
-    }
-
-    /// A user's external ID is write-once, so a mark there stays.
-    async fn remove_mark(&self, account: &Account) -> Result<()> {
-        match &account.mark {
-            Some((_, place)) if *place != Place::ExternalId || account.is_group => {
-                self.put_mark(account, place, "").await
-            }
-            _ => Ok(()),
-        }
-    }
-
-    async fn put_mark(&self, account: &Account, place: &Place, text: &str) -> Result<()> {
-        match place {
-            Place::CustomField(name) => self.sdk.set_custom_field(&account.guid, name, text).await,
-            _ => self.sdk.write(&account.guid, "", &[mark_item(place, text, account.is_group)]).await,
-        }
-    }
-
-    pub(crate) fn no_room_for_mark(&self) -> Error {
-        let field = self.sink.place.field();
-        Error::reject(
-            "",
-            format!("the record's `{field}` is in use, so it cannot be marked; set `mark_field` to a custom field"),
-        )
     }
 
     async fn write_custom_fields(&self, account: &Account, set: &Fields) -> Result<()> {
@@ -243,7 +211,7 @@ impl SecurityCenter {
         let now = Account::read(&self.sdk, &self.sink, &account.guid, account.is_group).await?;
         let mut now = now.ok_or_else(|| Error::retry("a record went missing just after it was written"))?;
         if now.key(&self.sink) != Some(&change.identity) {
-            if !disowns(change) {
+            if ends_up_marked(change) {
                 return Err(Error::reject(
                     "",
                     "the server did not keep the ownership mark whole; use a shorter key or another `mark_field`",
@@ -272,13 +240,5 @@ impl SecurityCenter {
             }
         }
         Ok(())
-    }
-}
-
-fn mark_item(place: &Place, text: &str, is_group: bool) -> Item {
-    match place {
-        Place::ExternalId if is_group => Item::assign("ExternalUniqueId", text),
-        Place::ExternalId => Item::call("SetExternalUniqueId", &[text]),
-        _ => Item::assign("Description", text),
     }
 }

@@ -12,16 +12,20 @@ pub const FIELDS: &[Field] = &[
     Field::new("hint", Text, "The tooltip."),
     Field::new("icon_name", Text, "The name of an icon component, such as VF_IC496."),
     Field::new("user_object_type", Text, "The entry's own User Object Name / Type: A-Z, digits and `_`.").unique(),
-    Field::new("password", Text, "The first password. It stands in the file as clear text.").secret(),
+    Field::new("password", Text, "The first password. It stands in the file as clear text.")
+        .with_role(Role::Qualifier)
+        .secret(),
     Field::new("email", Text, "The e-mail address."),
     Field::new("temp_directory", Text, "The Windows folder for temporary files."),
     Field::new("disabled", Boolean, "True bars signing on.").with_role(Role::Disabled),
-    Field::new("admin", Boolean, "True lets the user maintain users and servers."),
+    Field::new("admin", Boolean, "True lets the user maintain users and servers.").with_role(Role::Grants),
     Field::new("is_group", Boolean, "True makes the row a group, which is written before its members."),
-    Field::new("sign_off_timeout", Integer, "Idle time before being signed off, in the Framework's unit."),
-    Field::new("sign_on_timeout", Integer, "Idle time before having to sign on again, in the Framework's unit."),
+    Field::new("sign_off_timeout", Integer, "Idle time before being signed off, in the Framework's unit.")
+        .with_role(Role::Qualifier),
+    Field::new("sign_on_timeout", Integer, "Idle time before having to sign on again, in the Framework's unit.")
+        .with_role(Role::Qualifier),
     Field::new("groups", List(&Text), "The profiles of the user's groups.").with_role(Role::Grants),
-    Field::new("authorities", Entries(AUTHORITY), "What the entry is allowed or denied."),
+    Field::new("authorities", Entries(AUTHORITY), "What the entry is allowed or denied.").with_role(Role::Qualifier),
 ];
 
 const AUTHORITY: &[Field] = &[

@@ -5,6 +5,7 @@ mod export;
 mod fields;
 mod options;
 mod rules;
+mod strangers;
 mod target;
 
 use std::collections::BTreeMap;
@@ -87,7 +88,7 @@ fn build(node: &Node, context: &SinkContext) -> Result<Box<dyn Sink>> {
     if options.language.is_empty() || !options.language.chars().all(|c| c.is_ascii_alphanumeric()) {
         refuse("language", "expected a language code such as ENG".into());
     }
-    if options.adopt.is_some() && options.export.is_none() {
+    if options.adopts() && options.export.is_none() {
         refuse("adopt", "`adopt` needs `export`, which shows who is in the Framework".into());
     }
     problems.finish()?;

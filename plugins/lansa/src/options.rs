@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use rosterflow_core::config::OneOrMany;
 use rosterflow_core::{Fields, Value};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -25,7 +26,7 @@ pub struct Options {
     /// A file from "Export Users to XML". It shows which profiles are other people's, and what is not imported yet.
     pub export: Option<PathBuf>,
     /// Takes over a user in `export` who has the same profile.
-    pub adopt: Option<Adopt>,
+    pub adopt: Option<OneOrMany<Adopt>>,
     /// The action on the whole list. `replace` makes the import remove every user and group that the file leaves out.
     #[serde(default)]
     pub users_action: ImportAction,
@@ -50,6 +51,12 @@ pub struct Options {
     /// How characters outside ASCII are written.
     #[serde(default)]
     pub encoding: Encoding,
+}
+
+impl Options {
+    pub fn adopts(&self) -> bool {
+        self.adopt.as_ref().is_some_and(|ways| !ways.0.is_empty())
+    }
 }
 
 fn replace() -> ImportAction {

@@ -4,29 +4,30 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use async_trait::async_trait;
 use rosterflow_core::plugin::{
-    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Target, WriteLog,
+    Abilities, Action, Attempt, Candidate, Change, Finding, ReadRequest, Review, Stored, Stranger, Target, WriteLog,
 };
 use rosterflow_core::stream::Fault;
 use rosterflow_core::text::{count, excerpt};
 use rosterflow_core::{Error, Fields, Result, Value};
 use rosterflow_sink_kit::fields::{flag, items, require, set_of, text, texts, unknown, without};
-use rosterflow_sink_kit::known_people::{KnownPeople, recall};
+use rosterflow_sink_kit::known_people::{KnownPeople, assumed, recall};
 use rosterflow_sink_kit::numbered::NumberedFiles;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
 
 use crate::document::Document;
 use crate::fields::FIELDS;
 use crate::options::ImportAction;
+use crate::strangers::changed_kind;
 use crate::{Lansa, export};
 
 /// Not a property. It makes a member differ when `groups:` defines one of their groups anew, so that a file is written.
 const DEFINITIONS: &str = "group_definitions";
 
 pub struct Framework {
-    sink: Lansa,
+    pub(crate) sink: Lansa,
     files: NumberedFiles,
-    known_people: KnownPeople,
-    exported: HashMap<String, Fields>,
+    pub(crate) known_people: KnownPeople,
+    pub(crate) exported: HashMap<String, Fields>,
     findings: Vec<Finding>,
 }
 
@@ -84,23 +85,6 @@ impl Framework {
             "the export differs from what was written for {entries}, such as {first}: import the files, then \
              export again"
         )))
-    }
-
-    /// Takes over, or refuses, someone else's entry with the profile that a new person wants.
-    fn meet_stranger(&self, profile: &str) -> Result<Option<Stored>> {
-        let Some(entry) = self.exported.get(profile) else { return Ok(None) };
-        if self.known_people.everyone().any(|known| known.id.as_deref() == Some(profile)) {
-            return Ok(None);
-        }
-        let remedy = match (self.sink.options.adopt, flag(entry, "admin")) {
-            (_, Some(true)) => "it is an administrator's, which is never adopted",
-            (None, _) => "set `adopt: profile` to take it over",
-            (Some(_), _) => return Ok(Some(Stored { id: profile.into(), fields: entry.clone(), ..Stored::default() })),
-        };
-        Err(Error::reject(
-            "profile",
-            format!("{} is in the export, and is not this pipeline's; {remedy}", excerpt(profile)),
-        ))
     }
 
     fn is_group(&self, change: &Change) -> bool {
@@ -215,25 +199,26 @@ impl Target for Framework {
 
     async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
         let Candidate { key, wanted, stored, .. } = candidate;
+        self.known_people.follow(key, stored.as_ref());
         let was_group = self.known_people.written(key).map(|written| flag(written, "is_group") == Some(true));
         let is_group = flag(wanted, "is_group").or(was_group) == Some(true);
-        self.sink.tidy(wanted, is_group)?;
+        let mut checked = self.sink.tidy(wanted, is_group);
         if stored.is_none() {
-            require(wanted, &["profile"])?;
+            let profile = text(wanted, "profile").unwrap_or_default().trim().to_ascii_uppercase();
+            checked = checked.and(require(wanted, &["profile"]));
+            // Also for a rejected row, which may still say that its person has left.
+            checked = checked.and(self.meet_stranger(&profile, is_group).map(|found| *stored = found));
         }
-        if let Some(profile) = text(wanted, "profile") {
-            match stored {
-                Some(Stored { id, .. }) if id != profile => {
-                    let reason = format!("it was {}, and the Framework cannot rename a profile", excerpt(id));
-                    return Err(Error::reject("profile", reason));
-                }
-                Some(_) => {}
-                None => *stored = self.meet_stranger(profile)?,
-            }
+        checked?;
+        if let Some(Stored { id, .. }) = stored
+            && text(wanted, "profile").is_some_and(|profile| profile != id)
+        {
+            let reason = format!("it was {}, and the Framework cannot rename a profile", excerpt(id));
+            return Err(Error::reject("profile", reason));
         }
         let was_group = was_group.or_else(|| flag(&stored.as_ref()?.fields, "is_group"));
         if was_group.is_some_and(|was| was != is_group) {
-            return Err(Error::reject("is_group", "a user cannot become a group, nor a group a user"));
+            return Err(changed_kind());
         }
         let is_new = stored.is_none() || self.known_people.is_unfinished(key);
         let replaces = self.sink.options.user_action == ImportAction::Replace;
@@ -255,6 +240,7 @@ impl Target for Framework {
     }
 
     async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
+        self.known_people.follow_all(changes);
         for change in changes.iter_mut().filter(|change| change.action == Action::Create) {
             change.id = text(&change.set, "profile").map(str::to_owned);
             if change.restore.is_some() {
@@ -289,11 +275,17 @@ impl Target for Framework {
     }
 
     async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
+        let (rekeyed, others): (Vec<_>, Vec<_>) =
+            changes.iter().enumerate().partition(|(_, change)| only_rekeys(change));
+        if !rekeyed.is_empty() {
+            log.before(rekeyed.iter().map(|&(index, change)| Attempt::as_planned(index, change)).collect()).await?;
+            rekeyed.iter().for_each(|&(index, change)| log.done(index, Some(assumed(change, change.fields_after()))));
+        }
         // A profile may stand only once in a file, so a delete that frees one for a newcomer gets an earlier file.
         let creates = changes.iter().filter(|change| change.action == Action::Create);
         let claimed: BTreeSet<_> = creates.map(|change| &change.id).collect();
         let frees = |(_, change): &(usize, &Change)| change.action == Action::Delete && claimed.contains(&change.id);
-        let (first, rest): (Vec<_>, Vec<_>) = changes.iter().enumerate().partition(frees);
+        let (first, rest): (Vec<_>, Vec<_>) = others.into_iter().partition(frees);
         for part in [first, rest].iter().filter(|part| !part.is_empty()) {
             let document = self.document(&part.iter().map(|&(_, change)| change.clone()).collect::<Vec<_>>());
             self.findings.push(self.files.deliver(&document, part, &mut self.known_people, log).await?);
@@ -301,9 +293,22 @@ impl Target for Framework {
         Ok(())
     }
 
+    fn strangers(&mut self) -> Option<Vec<Stranger>> {
+        self.list_unowned()
+    }
+
+    async fn read_strangers(&mut self, ids: &[String]) -> Result<Vec<Stored>> {
+        Ok(ids.iter().filter_map(|profile| self.as_exported(profile)).collect())
+    }
+
     fn findings(&mut self) -> Vec<Finding> {
         std::mem::take(&mut self.findings)
     }
+}
+
+/// The Framework holds no key, so a new one concerns only the state store.
+fn only_rekeys(change: &Change) -> bool {
+    change.adopts && change.set.is_empty() && change.before.as_ref().is_some_and(|before| !before.identity.is_empty())
 }
 
 /// A group's definition in one line.

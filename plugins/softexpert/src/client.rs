@@ -6,6 +6,7 @@ use std::time::Duration;
 use rosterflow_core::{Error, Fields, Result};
 use rosterflow_http::{Client, Method, RateLimiter, Redactor, Reply, StatusCode, header};
 use rosterflow_sink_kit::fields::set_of;
+use rosterflow_sink_kit::login;
 use rosterflow_sink_kit::xml::{Element, escape};
 
 use crate::SoftExpert;
@@ -167,12 +168,13 @@ fn interpret(reply: Reply, redactor: &Redactor) -> Result<Answer> {
         });
     }
     if reply.body.starts_with(b"Valid GatewayJWT not found") {
-        return Err(Error::stop(format!(
+        return Err(Error::refused_login(format!(
             "HTTP {}: the key or password was refused, or the account is locked",
             reply.status
         )));
     }
-    reply.check(redactor)?;
+    let status = reply.status.as_u16();
+    reply.check(redactor).map_err(|error| login::classify(status, error))?;
     let unclear = || Error::retry("the reply is not a SOAP response with a status; check the endpoint");
     read_response(response.ok_or_else(unclear)?, redactor).ok_or_else(unclear)
 }

@@ -3,7 +3,7 @@
 use std::num::{NonZeroU8, NonZeroU32};
 use std::time::Duration;
 
-use rosterflow_core::config::{Interval, Secret};
+use rosterflow_core::config::{Interval, OneOrMany, Secret};
 use rosterflow_http::{Endpoint, Tls};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -36,7 +36,7 @@ pub struct Options {
     #[serde(default)]
     pub known_teams: Vec<String>,
     /// Takes over an existing user who has the same user ID.
-    pub adopt: Option<Adopt>,
+    pub adopt: Option<OneOrMany<Adopt>>,
     /// Reads every user back on every run, at one request each, to repair changed names, logins, addresses and teams.
     #[serde(default)]
     pub read_back: bool,
@@ -49,6 +49,12 @@ pub struct Options {
     /// The longest that one request may take.
     #[serde(default = "one_minute")]
     pub timeout: Interval,
+}
+
+impl Options {
+    pub fn adopts(&self) -> bool {
+        self.adopt.as_ref().is_some_and(|ways| !ways.0.is_empty())
+    }
 }
 
 #[derive(Clone, Copy, Deserialize, JsonSchema, PartialEq)]

@@ -5,16 +5,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
+use rosterflow_core::config::Secret;
 use rosterflow_core::plugin::{
     Abilities, Action, Attempt, Candidate, Change, Finding, Known, ReadRequest, Review, Stored, Target, WriteLog,
 };
 use rosterflow_core::stream::Fault;
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, ErrorKind, Fields, Result, Value};
+use rosterflow_sink_kit::adoption::{first_failure, is_worth_trying};
 use rosterflow_sink_kit::fields::{flag, items, refuse_control_characters_in_key, require, set_of, text, without};
 use rosterflow_sink_kit::known_people::{KnownPeople, assumed, recall, unreadable};
 use rosterflow_sink_kit::review::{clashes, note, verdict};
-use rosterflow_sink_kit::write;
+use rosterflow_sink_kit::{login, write};
 
 use crate::client::Service;
 use crate::fields::{FIELDS, NEVER_CLEARED};
@@ -73,7 +75,7 @@ impl Suite {
     }
 
     /// Takes over, or refuses, someone else's user with the ID that a new person wants. An import would overwrite them.
-    async fn meet_stranger(&mut self, id: &str) -> Result<Option<Stored>> {
+    async fn meet_stranger(&mut self, key: &str, id: &str) -> Result<Option<Stored>> {
         if self.free.contains(id) {
             return Ok(None);
         }
@@ -85,11 +87,9 @@ impl Suite {
         let why = if text(&readable, "login").zip(own_login).is_some_and(|(login, own)| login.eq_ignore_ascii_case(own))
         {
             "it is the calling account"
-        } else if self.sink.options.adopt.is_none() {
+        } else if !self.sink.options.adopts() {
             "set `adopt: user_id` to take it over"
-        } else if self.sink.is_mapped("user_id")
-            && self.known_people.everyone().any(|known| known.id.as_deref() == Some(id))
-        {
+        } else if self.known_people.everyone().any(|known| known.id.as_deref() == Some(id) && known.key != key) {
             "it is another person's in this feed"
         } else {
             let mut stored = unreadable("", id, FIELDS);
@@ -251,6 +251,11 @@ impl Target for Suite {
         self.sink.options.endpoint.to_string()
     }
 
+    fn credentials(&self) -> Option<Secret> {
+        let options = &self.sink.options;
+        login::credentials(options.username.as_deref(), &[options.password.as_ref(), options.api_key.as_ref()])
+    }
+
     fn abilities(&self) -> Abilities {
         Abilities { relies_on_state: true, cannot_delete: true, ..Abilities::default() }
     }
@@ -283,16 +288,24 @@ impl Target for Suite {
         let id = text(wanted, "user_id").or(stored.as_ref().map(|stored| &*stored.id)).unwrap_or(key).to_owned();
         self.newcomers.ids.extend(stored.is_none().then(|| id.clone()));
         refuse_control_characters_in_key(key)?;
-        rules::tidy(wanted, &id, &self.sink.options)?;
+        self.known_people.follow(key, stored.as_ref());
+        let mut checked = rules::tidy(wanted, &id, &self.sink.options);
+        if stored.is_none() {
+            let maps_id = self.sink.is_mapped("user_id");
+            checked = checked.and(require(wanted, &["user_id", "name", "login", "email"][usize::from(!maps_id)..]));
+            // Where the ID is mapped and empty, the key could be anyone's ID.
+            let has_id =
+                (!maps_id || require(wanted, &["user_id"]).is_ok()) && refuse_control_characters_in_key(&id).is_ok();
+            if is_worth_trying(&checked, has_id && self.sink.options.adopts()) {
+                checked = first_failure(checked, self.meet_stranger(key, &id).await.map(|found| *stored = found));
+            }
+        }
+        checked?;
         if let Some(stored) = stored.as_ref().filter(|stored| stored.id != id) {
             return Err(Error::reject(
                 "user_id",
                 format!("it was {}, and a user's ID cannot change", excerpt(&stored.id)),
             ));
-        }
-        if stored.is_none() {
-            require(wanted, &["user_id", "name", "login", "email"][usize::from(!self.sink.is_mapped("user_id"))..])?;
-            *stored = self.meet_stranger(&id).await?;
         }
         if [Some(&*id), text(wanted, "login")].into_iter().flatten().any(|text| text.chars().count() > 50) {
             notes.push("the ID or login is longer than 50 characters, which SoftExpert may refuse".into());
@@ -312,6 +325,7 @@ impl Target for Suite {
     }
 
     async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
+        self.known_people.follow_all(changes);
         let mut refused = clashes(changes, "login", &self.holders("login"));
         refused.extend(clashes(changes, "user_id", &self.holders("user_id")));
         for change in changes.iter_mut() {

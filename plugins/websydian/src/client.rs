@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use rosterflow_core::{Error, Result};
 use rosterflow_http::{Client, Endpoint, Method, Redactor, header};
+use rosterflow_sink_kit::login;
 use rosterflow_sink_kit::xml::Element;
 
 use crate::Websydian;
@@ -47,7 +48,9 @@ impl Handler {
             (None, None) => request,
         };
         let redactor = self.redactor.with(call.password());
-        let reply = self.client.send(request).await?.check(&redactor).map_err(|error| error.within(function))?;
+        let reply = self.client.send(request).await?;
+        let status = reply.status.as_u16();
+        let reply = reply.check(&redactor).map_err(|error| login::classify(status, error).within(function))?;
         let reply = Element::parse(&reply.body)
             .ok()
             .filter(|reply| reply.is("Reply") && reply.attribute("version") == Some(VERSION));

@@ -8,6 +8,7 @@ use rosterflow_core::plugin::{
     Abilities, Action, Candidate, Change, Finding, Known, ReadRequest, Review, Stored, Target, WriteLog,
 };
 use rosterflow_core::{Fields, Result, Value};
+use rosterflow_sink_kit::adoption::MARK;
 use rosterflow_sink_kit::fields::{items, set_of, text, texts, without};
 use rosterflow_sink_kit::known_people::{KnownPeople, recall};
 use rosterflow_sink_kit::numbered::NumberedFiles;
@@ -39,6 +40,10 @@ impl<'a> Group<'a> {
         let id = calls.len() + 1;
         calls.push(format!("  {}\n", call.to_xml(&format!("id=\"{id}\"{attributes}"))));
         Outputs::Awaited { call: id }
+    }
+
+    fn find(&self, mark: &str) -> Input {
+        self.add(&find_marked(self.sink, mark).with("Position", "Y").with("InstanceKey", ""), "").get("InstanceKey")
     }
 
     fn to_xml(&self, element: &str, key: &str) -> String {
@@ -93,11 +98,28 @@ impl CallFiles {
         Ok(group.to_xml("Person", &change.key))
     }
 
+    /// Replaces a mark from a previous name or key. Each try is a group of its own, so that a miss stops nothing else.
+    async fn renew_mark(&self, change: &Change, before: &Stored) -> Result<String> {
+        let earlier = match self.known_people.written(&change.key).and_then(|written| text(written, MARK)) {
+            Some(mark) => vec![mark.to_owned()],
+            None => {
+                let names = self.sink.options.previous_names.iter().flat_map(|names| &names.0);
+                names.chain([&self.sink.pipeline]).map(|name| format!("{name}:{}", before.id)).collect()
+            }
+        };
+        let (own, mut xml) = (self.sink.mark(&change.identity), String::new());
+        for mark in earlier.iter().filter(|mark| **mark != own) {
+            let group = Group::new(&self.sink);
+            group.steps().set_mark(&group.find(mark), &own).await?;
+            xml.push_str(&group.to_xml("Person", &change.key));
+        }
+        Ok(xml)
+    }
+
     /// The user is found by their mark, never by their login.
     async fn alter(&self, change: &Change, before: &Stored) -> Result<String> {
         let group = Group::new(&self.sink);
-        let find = find_marked(&self.sink, &change.identity).with("Position", "Y").with("InstanceKey", "");
-        let user = group.add(&find, "").get("InstanceKey");
+        let user = group.find(&self.sink.mark(&change.identity));
         if change.action == Action::Delete {
             group.steps().set_status(&user, "I").await?;
             group.add(&Call::on(&user, "User.DeleteValidation"), "");
@@ -142,6 +164,7 @@ impl CallFiles {
                 xml.push_str(&self.create(change).await?);
             }
             if let Some(before) = &change.before {
+                xml.push_str(&self.renew_mark(change, before).await?);
                 xml.push_str(&self.alter(change, before).await?);
             }
         }
@@ -169,12 +192,14 @@ impl Target for CallFiles {
     }
 
     async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
+        self.known_people.follow(&candidate.key, candidate.stored.as_ref());
         rules::tidy(&self.sink, &candidate.key, &mut candidate.wanted)?;
         let is_new = candidate.stored.is_none() || self.known_people.is_unfinished(&candidate.key);
         rules::fit_to_age(&self.sink, is_new, &mut candidate.wanted)
     }
 
     async fn review(&mut self, changes: &mut [Change]) -> Result<Review> {
+        self.known_people.follow_all(changes);
         for change in changes.iter_mut() {
             change.id = Some(change.identity.clone());
             rules::limit_undo(change)?;
@@ -186,6 +211,11 @@ impl Target for CallFiles {
 
     async fn apply(&mut self, changes: &[Change], log: &dyn WriteLog) -> Result<()> {
         let document = self.document(changes).await?;
+        // The site cannot be asked, so the state store keeps each mark for the day when the pipeline is renamed.
+        let mut changes = changes.to_vec();
+        for change in &mut changes {
+            change.set.insert(MARK.into(), self.sink.mark(&change.identity).into());
+        }
         let changes: Vec<_> = changes.iter().enumerate().collect();
         self.findings.push(self.files.deliver(&document, &changes, &mut self.known_people, log).await?);
         Ok(())

@@ -8,6 +8,7 @@ mod options;
 mod rules;
 mod site;
 mod steps;
+mod strangers;
 mod target;
 
 use rosterflow_core::config::{Node, Problems};
@@ -97,11 +98,13 @@ fn build(node: &Node, context: &SinkContext) -> Result<Box<dyn Sink>> {
     );
     let is_free = !context.is_mapped(&format!("custom_fields.{}", options.mark_field));
     demand(is_free, "mark_field", "this custom field holds the ownership mark, so it cannot be mapped too");
-    demand(
-        options.adopt.is_none() || options.path.is_none(),
-        "adopt",
-        "a file cannot see who exists, so `adopt` needs `endpoint`",
-    );
+    for (key, is_set) in [("adopt", options.adopts()), ("adopt_from", !options.adopt_from().is_empty())] {
+        demand(
+            !is_set || options.path.is_none(),
+            key,
+            &format!("a file cannot see who exists, so `{key}` needs `endpoint`"),
+        );
+    }
     let are_known = options.max_lengths.keys().all(|field| LIMITED.contains(&field.as_str()));
     demand(are_known, "max_lengths", &format!("lengths can be given for {}", LIMITED.join(", ")));
     problems.finish()?;

@@ -5,7 +5,7 @@ use std::num::NonZeroU8;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use rosterflow_core::config::{Interval, Secret};
+use rosterflow_core::config::{Interval, OneOrMany, Secret};
 use rosterflow_http::{Endpoint, Tls};
 use rosterflow_sink_kit::password::SetPassword;
 use schemars::JsonSchema;
@@ -33,7 +33,12 @@ pub struct Options {
     #[serde(default = "rosterflow")]
     pub mark_field: String,
     /// Takes over an unmarked user who has the same login.
-    pub adopt: Option<Adopt>,
+    pub adopt: Option<OneOrMany<Adopt>>,
+    /// The names of other pipelines whose inactive users may be taken over, when they have a new person's login and
+    /// their name agrees.
+    pub adopt_from: Option<OneOrMany<String>>,
+    /// With `path`: the pipeline's earlier names, for the users whose mark the state store does not know.
+    pub previous_names: Option<OneOrMany<String>>,
     /// Logins that are never created, adopted or changed: the administrators' and the site's anonymous user's.
     #[serde(default = "built_in")]
     pub protected: Vec<String>,
@@ -54,6 +59,16 @@ pub struct Options {
     /// The longest that one call may take.
     #[serde(default = "thirty_seconds")]
     pub timeout: Interval,
+}
+
+impl Options {
+    pub fn adopts(&self) -> bool {
+        self.adopt.as_ref().is_some_and(|ways| !ways.0.is_empty())
+    }
+
+    pub fn adopt_from(&self) -> &[String] {
+        self.adopt_from.as_ref().map_or(&[], |names| &names.0)
+    }
 }
 
 #[derive(Clone, Deserialize, JsonSchema)]

@@ -3,6 +3,7 @@
 use rosterflow_core::plugin::{Action, Change};
 use rosterflow_core::text::excerpt;
 use rosterflow_core::{Error, Fields, Result, Value};
+use rosterflow_sink_kit::adoption::MARK;
 use rosterflow_sink_kit::fields::{
     check_length, flag, refuse_control_characters, refuse_control_characters_in_key, require, rewrite_items, text,
 };
@@ -54,6 +55,7 @@ pub fn limit_undo(change: &mut Change) -> Result<()> {
     if change.restore.is_none() {
         return Ok(());
     }
+    change.set.remove(MARK);
     if change.set.remove("unlock").is_some() && change.action == Action::Update {
         note(change, "a lock-out that was lifted cannot be restored");
     }

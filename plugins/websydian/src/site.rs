@@ -6,6 +6,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use rosterflow_core::plugin::Stored;
 use rosterflow_core::{Error, Fields, Result, Value};
+use rosterflow_sink_kit::adoption::MARK;
 use rosterflow_sink_kit::fields::{set_of, unknown};
 use rosterflow_sink_kit::xml::Element;
 
@@ -25,6 +26,7 @@ pub struct Site {
 }
 
 /// A user record, and the ownership mark beside it.
+#[derive(Clone)]
 pub struct User {
     pub record: Element,
     pub mark: String,
@@ -116,6 +118,9 @@ impl Site {
             custom.insert(name.to_owned().into(), self.custom_field(surrogate, name).await?.into());
         }
         fields.extend((!custom.is_empty()).then(|| ("custom_fields".into(), Value::Entry(custom))));
+        if self.key_of(user).is_none() && !user.mark.is_empty() {
+            fields.insert(MARK.into(), user.mark.as_str().into());
+        }
         Ok(Stored {
             identity: self.key_of(user).unwrap_or_default().into(),
             id: surrogate.into(),

@@ -144,8 +144,8 @@ impl Steps<'_> {
 }
 
 /// The call that finds the users with a mark.
-pub fn find_marked(sink: &Websydian, key: &str) -> Call {
+pub fn find_marked(sink: &Websydian, mark: &str) -> Call {
     let call =
         Call::new("CustomField.GetInstances").with("CustomFieldSiteKey", sink.site()).with("CustomFieldEntity", "User");
-    call.with("CustomFieldName", sink.options.mark_field.as_str()).with("Value", sink.mark(key).as_str())
+    call.with("CustomFieldName", sink.options.mark_field.as_str()).with("Value", mark)
 }

@@ -1,20 +1,22 @@
 //! A site behind a handler, as a target.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use async_trait::async_trait;
 use futures::{StreamExt, TryStreamExt, stream};
+use rosterflow_core::config::Secret;
 use rosterflow_core::plugin::{
-    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Target, WriteLog,
+    Abilities, Action, Candidate, Change, Finding, ReadRequest, Review, Stored, Stranger, Target, WriteLog,
 };
 use rosterflow_core::text::{count, excerpt};
-use rosterflow_core::{Error, ErrorKind, Result};
-use rosterflow_sink_kit::fields::{items, rewrite_items, text, texts, verify};
+use rosterflow_core::{Error, ErrorKind, Fields, Result};
+use rosterflow_sink_kit::adoption::{ends_up_marked, first_failure, is_worth_trying, mark_to_restore};
+use rosterflow_sink_kit::fields::{items, refuse_control_characters_in_key, rewrite_items, text, texts, verify};
 use rosterflow_sink_kit::known_people::{KnownPeople, disowns};
 use rosterflow_sink_kit::password::SetPassword;
 use rosterflow_sink_kit::review::{clashes, note, verdict};
-use rosterflow_sink_kit::write;
 use rosterflow_sink_kit::xml::Element;
+use rosterflow_sink_kit::{login, write};
 
 use crate::call::{Call, Channel, Input};
 use crate::options::Role;
@@ -23,8 +25,10 @@ use crate::site::{Site, User};
 use crate::steps::{Steps, find_marked};
 
 pub struct Express {
-    site: Site,
-    known_people: KnownPeople,
+    pub(crate) site: Site,
+    pub(crate) known_people: KnownPeople,
+    /// The users whom the last whole survey passed over, by surrogate.
+    pub(crate) unowned: BTreeMap<String, User>,
     /// The surrogate of each lower-case login, as of the last whole survey. `None` after a survey of a few people.
     logins: Option<HashMap<String, String>>,
     findings: Vec<Finding>,
@@ -32,14 +36,20 @@ pub struct Express {
 
 impl Express {
     pub fn new(site: Site) -> Self {
-        Self { site, known_people: KnownPeople::default(), logins: None, findings: Vec::new() }
+        Self {
+            site,
+            known_people: KnownPeople::default(),
+            unowned: BTreeMap::new(),
+            logins: None,
+            findings: Vec::new(),
+        }
     }
 
     fn steps(&self) -> Steps<'_> {
         Steps { sink: &self.site.sink, channel: &self.site }
     }
 
-    fn concurrency(&self) -> usize {
+    pub(crate) fn concurrency(&self) -> usize {
         self.site.sink.options.concurrency.get().into()
     }
 
@@ -50,19 +60,27 @@ impl Express {
         }
     }
 
-    async fn read_listed(&self, record: Element) -> Result<Option<Stored>> {
-        self.if_owned(Some(self.site.with_mark(record).await?)).await
+    /// A user from the list, with their record in full if it is this pipeline's.
+    async fn read_listed(&self, record: Element) -> Result<(User, Option<Stored>)> {
+        let user = self.site.with_mark(record).await?;
+        let stored = if self.site.key_of(&user).is_some() { Some(self.site.stored(&user).await?) } else { None };
+        Ok((user, stored))
     }
 
     async fn read_marked(&self, key: String) -> Result<Vec<Stored>> {
         let mut found = Vec::new();
-        for row in self.site.handler.fetch_all(&find_marked(&self.site.sink, &key), "InstanceKey").await? {
+        for row in self
+            .site
+            .handler
+            .fetch_all(&find_marked(&self.site.sink, &self.site.sink.mark(&key)), "InstanceKey")
+            .await?
+        {
             found.extend(self.if_owned(self.site.by_surrogate(&row.text_of("InstanceKey").into()).await?).await?);
         }
         Ok(found)
     }
 
-    async fn holder_of(&self, login: &str) -> Result<Option<User>> {
+    pub(crate) async fn holder_of(&self, login: &str) -> Result<Option<User>> {
         match self.logins.as_ref().map(|logins| logins.get(&login.to_lowercase())) {
             Some(Some(surrogate)) => self.site.by_surrogate(&surrogate.as_str().into()).await,
             Some(None) => Ok(None),
@@ -70,21 +88,14 @@ impl Express {
         }
     }
 
-    /// Takes over, or refuses, the unmarked user with the login that a new person wants.
-    async fn meet_stranger(&self, key: &str, login: &str) -> Result<Option<Stored>> {
-        // An owned holder may be a leaver whom this run deletes, which the review can tell.
-        let Some(user) = self.holder_of(login).await?.filter(|user| self.site.key_of(user).is_none()) else {
-            return Ok(None);
-        };
-        let stored = self.site.stored(&user).await?;
-        // The login was free when the create was sent, and this is just what a create leaves until its mark is set.
-        let is_bare = user.record.text_of("UserStatus").trim() == "I" && items(&stored.fields, "roles").is_empty();
-        let why = match self.site.sink.options.adopt {
-            _ if !user.mark.is_empty() => "its ownership mark is another pipeline's",
-            None if !(self.known_people.awaits_id(key) && is_bare) => "set `adopt: login` to take it over",
-            _ => return Ok(Some(stored)),
-        };
-        Err(Error::reject("login", format!("{} exists, and is not this pipeline's; {why}", excerpt(login))))
+    /// Puts a row into the form in which it reads back, or rejects it.
+    fn prepare(&self, key: &str, wanted: &mut Fields) -> Result<()> {
+        rules::tidy(&self.site.sink, key, wanted)?;
+        rewrite_items(wanted, "roles", |role| Ok(self.site.role_name(role.as_text().unwrap_or_default())?.into()))?;
+        if let Some(name) = text(wanted, "folder_list") {
+            wanted.insert("folder_list".into(), self.site.folder_list_name(name)?.into());
+        }
+        Ok(())
     }
 
     fn missing_roles<'a>(&self, change: &'a Change) -> Vec<&'a str> {
@@ -124,7 +135,7 @@ impl Express {
         }
         self.steps().update(&user, &before.fields, &change.set).await?;
         if disowns(change) {
-            self.steps().set_mark(&user, "").await?;
+            self.steps().set_mark(&user, mark_to_restore(change)).await?;
         }
         self.read_back(&user, change).await.map(Some)
     }
@@ -167,7 +178,7 @@ impl Express {
             .await?
             .ok_or_else(|| Error::retry("a user went missing just after being written"))?;
         let stored = self.site.stored(&now).await?;
-        if stored.identity != change.identity && !disowns(change) {
+        if stored.identity != change.identity && ends_up_marked(change) {
             return Err(Error::reject(
                 "",
                 "the site did not keep the ownership mark whole; make its custom field longer",
@@ -181,6 +192,11 @@ impl Express {
 impl Target for Express {
     fn address(&self) -> String {
         format!("{} site {}", self.site.handler.address(), self.site.sink.site())
+    }
+
+    fn credentials(&self) -> Option<Secret> {
+        let options = &self.site.sink.options;
+        login::credentials(options.username.as_deref(), &[options.password.as_ref(), options.token.as_ref()])
     }
 
     fn abilities(&self) -> Abilities {
@@ -224,19 +240,20 @@ impl Target for Express {
             .buffered(self.concurrency())
             .try_collect()
             .await?;
-        Ok(found.into_iter().flatten().collect())
+        let (owned, unowned): (Vec<_>, Vec<_>) = found.into_iter().partition(|(_, stored)| stored.is_some());
+        self.unowned =
+            unowned.into_iter().map(|(user, _)| (user.record.text_of("UserSurrogate").to_owned(), user)).collect();
+        Ok(owned.into_iter().filter_map(|(_, stored)| stored).collect())
     }
 
     async fn resolve(&mut self, candidate: &mut Candidate) -> Result<()> {
+        let mut checked = self.prepare(&candidate.key, &mut candidate.wanted);
+        let may_adopt = self.site.sink.options.adopts() && refuse_control_characters_in_key(&candidate.key).is_ok();
+        if candidate.stored.is_none() && is_worth_trying(&checked, may_adopt) {
+            checked = first_failure(checked, self.meet_stranger(candidate).await);
+        }
+        checked?;
         let Candidate { key, wanted, stored, .. } = candidate;
-        rules::tidy(&self.site.sink, key, wanted)?;
-        rewrite_items(wanted, "roles", |role| Ok(self.site.role_name(role.as_text().unwrap_or_default())?.into()))?;
-        if let Some(name) = text(wanted, "folder_list") {
-            wanted.insert("folder_list".into(), self.site.folder_list_name(name)?.into());
-        }
-        if stored.is_none() {
-            *stored = self.meet_stranger(key, text(wanted, "login").unwrap_or_default()).await?;
-        }
         if self.known_people.awaits_id(key) {
             wanted.get_or_insert("disabled", false.into());
         }
@@ -279,6 +296,14 @@ impl Target for Express {
             this.write(index, &changes[index], log)
         })
         .await
+    }
+
+    fn strangers(&mut self) -> Option<Vec<Stranger>> {
+        Some(self.list_unowned())
+    }
+
+    async fn read_strangers(&mut self, ids: &[String]) -> Result<Vec<Stored>> {
+        self.read_unowned(ids).await
     }
 
     fn findings(&mut self) -> Vec<Finding> {

@@ -14,6 +14,12 @@ pub trait Harness {
     const MARKS_RECORDS: bool = true;
     /// The sink can tell that a login is a stranger's, and so rejects the row.
     const SEES_STRANGERS: bool = true;
+    /// The sink reads each record's status from the system. If not, `check` must say that suspensions are not seen.
+    const READS_STATUS: bool = true;
+    /// The sink lists the records that it does not own. If not, `audit` must say so.
+    const LISTS_STRANGERS: bool = false;
+    /// The sink keeps its records under `previous_names` and `previous_key`.
+    const CARRIES_RECORDS_OVER: bool = false;
     /// A name that the sink or its system refuses.
     const REFUSED_NAME: &'static str = "Bad\u{1}Name";
 
@@ -42,6 +48,17 @@ pub trait Harness {
 
     /// Makes the system carry out the `nth` write from now, counted from 1, and not confirm it.
     fn lose_reply(&mut self, nth: u64);
+
+    /// Turns a record on or off, as an operator would. The default returns false, which skips what needs it.
+    fn set_enabled(&mut self, _login: &str, _enabled: bool) -> bool {
+        false
+    }
+
+    /// Like [`sink`](Self::sink), with one more field that gives more access where the column `privileged` is true.
+    /// The default, `None`, skips the test of `guard.max_changed_percent`.
+    fn sink_with_privilege(&self) -> Option<String> {
+        None
+    }
 
     /// Called after each command. A sink that writes files has them loaded here.
     fn after_command(&mut self) {}

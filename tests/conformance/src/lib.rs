@@ -9,6 +9,7 @@
 //! ```
 
 mod harness;
+mod safeguards;
 pub mod scenarios;
 mod stage;
 mod text;
@@ -41,7 +42,17 @@ macro_rules! suite {
             undo_takes_creates_and_deletes_back,
             a_feed_of_changes_touches_only_what_it_names,
             losing_the_state_store_makes_no_duplicate,
-            feed_text_stays_text
+            feed_text_stays_text,
+            ordinary_nights_have_no_warning,
+            a_suspension_stays_until_it_is_lifted,
+            a_suspension_is_overwritten_and_named_with_no_version,
+            the_guard_stops_a_mass_grant,
+            an_audit_finds_who_should_not_have_access,
+            an_audit_lists_strangers_or_says_that_it_cannot,
+            a_renamed_pipeline_keeps_its_records,
+            undoing_a_rename_loses_no_record,
+            a_new_key_keeps_its_record,
+            a_lost_reply_does_not_spoil_a_new_key
         );
     };
     ($harness:ty: $($scenario:ident),+) => {$(

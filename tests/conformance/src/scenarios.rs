@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+pub use crate::safeguards::*;
 use crate::{Harness, Person, Stage, awkward_texts};
 
 pub fn people_are_created<H: Harness>() {

@@ -11,6 +11,10 @@ use crate::{Harness, Person, Record};
 /// A pipeline with a JSON Lines feed and the harness's sink. Use it for a sink's own tests too.
 pub struct Stage<H> {
     pub harness: H,
+    /// The pipeline's name, at first `conformance`.
+    pub name: String,
+    /// The key's column, at first `id`.
+    pub key: String,
     /// Further top-level lines of the pipeline file.
     pub settings: String,
     /// Further lines under `source:`, with no indentation.
@@ -26,7 +30,8 @@ impl<H: Harness> Stage<H> {
         let folder = tempfile::tempdir().expect("a temporary folder");
         let harness = H::start(folder.path());
         let (sink, built_in) = (harness.sink().trim().to_owned() + "\n", harness.records());
-        Self { harness, settings: String::new(), source: String::new(), sink, built_in, folder }
+        let (name, key) = ("conformance".into(), "id".into());
+        Self { harness, name, key, settings: String::new(), source: String::new(), sink, built_in, folder }
     }
 
     /// A stage whose first `count` people have been loaded.
@@ -64,8 +69,10 @@ impl<H: Harness> Stage<H> {
     pub fn command(&mut self, name: &str, flags: &[&str]) -> Run {
         let indented = |text: &str, by: &str| text.lines().map(|line| format!("{by}{line}\n")).collect::<String>();
         let pipeline = format!(
-            "name: conformance\nkey: id\nretry: {{ first_wait: 10ms, max_wait: 50ms }}\n{}\n\
+            "name: {}\nkey: {}\nretry: {{ first_wait: 10ms, max_wait: 50ms }}\n{}\n\
              source:\n  type: jsonl\n  path: feed.jsonl\n  trim: false\n{}sinks:\n  target:\n{}",
+            self.name,
+            self.key,
             self.settings,
             indented(&self.source, "  "),
             indented(&self.sink, "    ")
@@ -148,6 +155,29 @@ impl Run {
     pub fn says(self, text: &str) -> Self {
         assert!(self.printed.contains(text), "expected {text:?} in:\n{}", self.printed);
         self
+    }
+
+    /// The keys that the warnings with this code name, sorted.
+    pub fn warned_of(&self, code: &str) -> Vec<u32> {
+        let warnings = self.report["warnings"].as_array().into_iter().flatten().filter(|found| found["code"] == code);
+        let keys = warnings.flat_map(|warning| warning["keys"].as_array().into_iter().flatten());
+        let mut keys: Vec<u32> = keys.filter_map(|key| key.as_str()?.parse().ok()).collect();
+        keys.sort_unstable();
+        keys
+    }
+
+    #[track_caller]
+    pub fn has_no_warning(self) -> Self {
+        assert!(self.report["warnings"].as_array().is_none_or(Vec::is_empty), "a warning in:\n{}", self.printed);
+        self
+    }
+
+    /// One member, such as `key` or `name`, of each of an audit's findings of this kind, sorted.
+    pub fn findings(&self, kind: &str, member: &str) -> Vec<String> {
+        let findings = self.report["findings"].as_array().into_iter().flatten().filter(|found| found["kind"] == kind);
+        let mut values: Vec<String> = findings.map(|found| found[member].as_str().unwrap_or_default().into()).collect();
+        values.sort();
+        values
     }
 
     /// The keys of the rejected rows, sorted. Each must have a reason.

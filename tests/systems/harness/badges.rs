@@ -65,6 +65,14 @@ impl<const RELEASED: bool> Harness for Badges<RELEASED> {
         std::fs::write(self.folder.join(login), badge.to_string()).unwrap();
     }
 
+    fn set_enabled(&mut self, login: &str, enabled: bool) -> bool {
+        let mut badge = read(&self.folder.join(login));
+        badge["disabled"] = (!enabled).into();
+        std::fs::write(self.folder.join(login), badge.to_string()).unwrap();
+        self.after_command();
+        true
+    }
+
     fn writes(&self) -> u64 {
         self.versions.len() as u64
     }

@@ -36,6 +36,9 @@ application_id: Ab+/Cd
 }
 
 impl Harness for Genetec {
+    const LISTS_STRANGERS: bool = true;
+    const CARRIES_RECORDS_OVER: bool = true;
+
     fn start(_: &Path) -> Self {
         let options = Options {
             listen: Listen::https(),
@@ -56,6 +59,10 @@ impl Harness for Genetec {
         self.connection() + "fields:\n  name: login\n  last_name: name\n  password: password\n  disabled: not active"
     }
 
+    fn sink_with_privilege(&self) -> Option<String> {
+        Some(self.sink() + "\n  security_level: case when privileged then 1 else 200 end")
+    }
+
     fn records(&self) -> Vec<Record> {
         let record = |user: &Entity| Record {
             login: user.text("Name").into(),
@@ -74,6 +81,11 @@ impl Harness for Genetec {
 
     fn set_unmapped(&mut self, login: &str, text: &str) {
         self.0.state().named_mut(login).unwrap().set("FirstName", text);
+    }
+
+    fn set_enabled(&mut self, login: &str, enabled: bool) -> bool {
+        self.0.state().named_mut(login).unwrap().set("UserStatus", if enabled { "Activated" } else { "Deactivated" });
+        true
     }
 
     fn writes(&self) -> u64 {

@@ -31,6 +31,9 @@ impl Lansa {
 }
 
 impl Harness for Lansa {
+    const READS_STATUS: bool = false;
+    const LISTS_STRANGERS: bool = true;
+    const CARRIES_RECORDS_OVER: bool = true;
     const MARKS_RECORDS: bool = false;
 
     fn start(folder: &Path) -> Self {
@@ -61,12 +64,16 @@ fields:
             .into()
     }
 
+    fn sink_with_privilege(&self) -> Option<String> {
+        Some(self.sink() + "\n  admin: privileged")
+    }
+
     fn records(&self) -> Vec<Record> {
         let record = |(profile, entry): (&String, &Entry)| Record {
             login: profile.clone(),
             name: entry.get("UCAPTION").into(),
             enabled: entry.get("UDISABLED") != "TRUE",
-            unmapped: [entry.get("UHINT"), entry.get("UADMIN")].concat(),
+            unmapped: [entry.get("UHINT"), if entry.get("UADMIN") == "TRUE" { "admin" } else { "" }].concat(),
         };
         self.framework.0.iter().map(record).collect()
     }

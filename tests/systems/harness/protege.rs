@@ -8,6 +8,8 @@ use rosterflow_sim_protege::{Fault, Kind, Options, Record as User, Simulator};
 pub struct Protege(pub Simulator);
 
 impl Harness for Protege {
+    const LISTS_STRANGERS: bool = true;
+    const CARRIES_RECORDS_OVER: bool = true;
     const REFUSED_NAME: &'static str = "A name of more than thirty-two characters";
 
     fn start(_: &Path) -> Self {
@@ -34,6 +36,10 @@ fields:
         )
     }
 
+    fn sink_with_privilege(&self) -> Option<String> {
+        Some(self.sink() + "\n  super_rights: privileged")
+    }
+
     fn records(&self) -> Vec<Record> {
         let record = |user: &User| Record {
             login: user.text("FIRSTNAME").into(),
@@ -52,6 +58,12 @@ fields:
     fn set_unmapped(&mut self, login: &str, text: &str) {
         let id = self.0.users().iter().find(|user| user.text("FIRSTNAME") == login).unwrap().id();
         self.0.edit(id, |user| user.set("CUSTOMFIELD1", text));
+    }
+
+    fn set_enabled(&mut self, login: &str, enabled: bool) -> bool {
+        let id = self.0.users().iter().find(|user| user.text("FIRSTNAME") == login).unwrap().id();
+        self.0.edit(id, |user| user.set("DISABLEUSER", !enabled));
+        true
     }
 
     fn writes(&self) -> u64 {

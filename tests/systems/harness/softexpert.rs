@@ -19,6 +19,8 @@ impl SoftExpert {
 }
 
 impl Harness for SoftExpert {
+    const READS_STATUS: bool = false;
+    const CARRIES_RECORDS_OVER: bool = true;
     const CAN_DELETE: bool = false;
     const MARKS_RECORDS: bool = false;
 
@@ -54,6 +56,10 @@ fields:
   disabled: not active",
             self.0.endpoint()
         )
+    }
+
+    fn sink_with_privilege(&self) -> Option<String> {
+        Some(self.sink() + "\n  max_connections: case when privileged then 9 else 1 end")
     }
 
     fn records(&self) -> Vec<Record> {

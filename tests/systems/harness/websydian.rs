@@ -25,6 +25,9 @@ impl Websydian {
 }
 
 impl Harness for Websydian {
+    const LISTS_STRANGERS: bool = true;
+    const CARRIES_RECORDS_OVER: bool = true;
+
     fn start(_: &Path) -> Self {
         let (custom_fields, folder_lists) =
             (vec!["note".into(), "branch".into()], vec!["Default".into(), "Wide".into()]);
@@ -50,6 +53,10 @@ impl Harness for Websydian {
         )
     }
 
+    fn sink_with_privilege(&self) -> Option<String> {
+        Some(self.sink() + "\n  folder_list: case when privileged then 'Wide' else 'Default' end")
+    }
+
     fn records(&self) -> Vec<Record> {
         let record = |user: &User| Record {
             login: user.login.clone(),
@@ -71,6 +78,11 @@ impl Harness for Websydian {
         site.user_mut(login).unwrap().folder_list = format!("list {text}");
     }
 
+    fn set_enabled(&mut self, login: &str, enabled: bool) -> bool {
+        self.0.state().user_mut(login).unwrap().status = if enabled { "A" } else { "I" }.into();
+        true
+    }
+
     fn writes(&self) -> u64 {
         self.0.traffic().writes
     }
@@ -88,6 +100,8 @@ pub struct WebsydianFiles {
 }
 
 impl Harness for WebsydianFiles {
+    const READS_STATUS: bool = false;
+    const CARRIES_RECORDS_OVER: bool = true;
     const MARKS_RECORDS: bool = false;
     const SEES_STRANGERS: bool = false;
 
@@ -101,6 +115,10 @@ impl Harness for WebsydianFiles {
 
     fn sink(&self) -> String {
         format!("type: websydian\npath: out\nsite: main\n{FIELDS}")
+    }
+
+    fn sink_with_privilege(&self) -> Option<String> {
+        Some(self.sink() + "\n  folder_list: case when privileged then 'Wide' else 'Default' end")
     }
 
     fn records(&self) -> Vec<Record> {

@@ -26,7 +26,17 @@ pub(crate) enum Hazard {
     UndoSkips,
 }
 
+/// The defaults that version 2 changes: the type of sink, its option, and the field that the option then names.
+const FIELD_DEFAULTS: &[(&str, &str, &str)] = &[("genetec", "mark_field", "description")];
+
 impl FileVersion {
+    /// The options of this type of sink that have another default, each with the field that it names. Where that
+    /// field is mapped, the sink's own default holds.
+    pub fn field_defaults(self, sink: &str) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let defaults = FIELD_DEFAULTS.iter().filter(move |(kind, ..)| self == Self::Two && *kind == sink);
+        defaults.map(|&(_, option, field)| (option, field))
+    }
+
     /// Whether the run acts on the hazard. If not, it only warns.
     pub(crate) fn acts_on(self, _hazard: Hazard) -> bool {
         self == Self::Two

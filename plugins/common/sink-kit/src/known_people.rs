@@ -19,6 +19,19 @@ impl KnownPeople {
         self.0.extend(request.known.iter().map(|known| (known.key.clone(), known.clone())));
     }
 
+    /// Carries over what is known under a previous key, if that is whose record this person has been given.
+    pub fn follow(&mut self, key: &str, record: Option<&Stored>) {
+        let previous = record.map(|record| &record.identity).filter(|previous| *previous != key);
+        if let Some(known) = previous.and_then(|previous| self.0.remove(previous)) {
+            self.0.insert(key.into(), Known { key: key.into(), ..known });
+        }
+    }
+
+    /// The same for each change, since one that only takes access away is not resolved first.
+    pub fn follow_all(&mut self, changes: &[Change]) {
+        changes.iter().for_each(|change| self.follow(&change.key, change.before.as_ref()));
+    }
+
     pub fn everyone(&self) -> impl Iterator<Item = &Known> {
         self.0.values()
     }

@@ -1,7 +1,9 @@
 //! Parts that several sinks share. Planning, the guard and the journal are not among them: those are the engine's.
 
+pub mod adoption;
 pub mod fields;
 pub mod known_people;
+pub mod login;
 pub mod numbered;
 pub mod order;
 pub mod password;

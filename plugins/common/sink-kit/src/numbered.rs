@@ -39,7 +39,12 @@ impl NumberedFiles {
         known_people: &mut KnownPeople,
         log: &dyn WriteLog,
     ) -> Result<Finding> {
-        log.before(changes.iter().map(|&(index, change)| Attempt::as_planned(index, change)).collect()).await?;
+        // A record whose ID follows its key keeps the earlier one until the file exists.
+        let attempt = |&(index, change): &(usize, &Change)| Attempt {
+            id: change.before.as_ref().map(|before| before.id.clone()).or_else(|| change.id.clone()),
+            ..Attempt::as_planned(index, change)
+        };
+        log.before(changes.iter().map(attempt).collect()).await?;
         let path = self.add(content)?;
         for &(index, change) in changes {
             let after = (change.action != Action::Delete).then(|| assumed(change, change.fields_after()));

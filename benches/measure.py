@@ -16,6 +16,11 @@ WORK = TARGET / "bench"
 CARGO = os.environ.get("BENCH_CARGO", "cargo")
 
 
+def as_released(pipeline: str) -> str:
+    """The release does not know the key `version`."""
+    return pipeline.replace("version: 2\n", "")
+
+
 @dataclass(frozen=True)
 class Job:
     """A command, and the file that it writes. That is removed after each run, outside the timing."""

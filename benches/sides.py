@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import sync_baseline
-from measure import BENCHES, WORK, Cost, Job, median_of_each, progress, run_once
+from measure import BENCHES, WORK, Cost, Job, as_released, median_of_each, progress, run_once
 from nights import Night, site_name
 from simulator import Controller, reference_pipeline, simulator
 
@@ -105,5 +105,6 @@ def rosterflow(
         places = {site_name(number): controller.sink_keys() for number, controller in enumerate(controllers)}
         text = reference_pipeline({"route": "site", "sites": places} if sites else controllers[0].sink_keys())
         pipeline = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=WORK))) / "live.yaml"
+        text = as_released(text) if released else text
         pipeline.write_text(text + (f"memory_limit: {memory_limit}\n" if memory_limit else ""))
         yield Rosterflow("the release" if released else "rosterflow", controllers, released or binary, pipeline)

@@ -7,7 +7,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from measure import BENCHES, WORK, Cost, Job, at_most, feed, medians, print_table, print_targets, progress, run_once
+from measure import (
+    BENCHES,
+    WORK,
+    Cost,
+    Job,
+    as_released,
+    at_most,
+    feed,
+    medians,
+    print_table,
+    print_targets,
+    progress,
+    run_once,
+)
 
 MILLION = 1_000_000
 RELEASE = "The release, from Parquet"
@@ -22,6 +35,7 @@ def rosterflow(binary: Path, source: Path, out: Path, memory_limit: str = "", fo
     folder.mkdir(exist_ok=True)
     pipeline = folder / f"reference{source.suffix}{memory_limit}.yaml"
     text = (BENCHES / "reference.yaml").read_text().replace("type: parquet", f"type: {source.suffix[1:]}")
+    text = text if folder == WORK else as_released(text)
     pipeline.write_text(text + (f"memory_limit: {memory_limit}\n" if memory_limit else ""))
     return Job([binary, "run", pipeline], out, {"FEED": source, "OUT": out})
 

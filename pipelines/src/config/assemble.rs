@@ -56,6 +56,7 @@ impl PipelineFile {
         let mut builder = Sinks {
             context: &context,
             version: safeguards.version,
+            previous_names: self.root.get("previous_names"),
             feed: settings.feed,
             endless,
             leavers,

@@ -17,6 +17,7 @@ use super::{repair, sites};
 pub struct Sinks<'a> {
     pub context: &'a Context,
     pub version: FileVersion,
+    pub previous_names: Option<&'a Node>,
     pub feed: Feed,
     pub endless: bool,
     pub leavers: Leavers,
@@ -163,6 +164,11 @@ impl Sinks<'_> {
                     super::map([(option.to_owned(), super::scalar(field, options.position))], options.position);
                 options = Node { position: options.position, ..sites::lay_over(&options, &default) };
             }
+        }
+        // A sink that finds its people by their marks, with no read, must be told which marks they may carry.
+        if let Some(names) = self.previous_names.filter(|_| plugin.about.name == "websydian") {
+            let default = super::map([("previous_names".to_owned(), names.clone())], options.position);
+            options = Node { position: options.position, ..sites::lay_over(&default, &options) };
         }
         let sink = repair::build_leniently(&options, mistakes, |options| (plugin.build)(options, &context));
         let zone = context.pipeline.zone.clone();

@@ -37,7 +37,7 @@ pub struct Options {
     /// The names of other pipelines whose inactive users may be taken over, when they have a new person's login and
     /// their name agrees.
     pub adopt_from: Option<OneOrMany<String>>,
-    /// With `path`: the pipeline's earlier names, for the users whose mark the state store does not know.
+    /// With `path`: earlier names to try for users whose mark the state store does not know. By default the pipeline's.
     pub previous_names: Option<OneOrMany<String>>,
     /// Logins that are never created, adopted or changed: the administrators' and the site's anonymous user's.
     #[serde(default = "built_in")]

@@ -71,3 +71,25 @@ fn a_target_that_cannot_be_read_fails_the_audit() {
     site.controller.server().stop();
     site.command("audit", &[]).assert_code(1).assert_stdout("incomplete");
 }
+
+#[test]
+fn a_leaver_who_is_kept_is_found_long_after_their_row() {
+    let site = site().set("feed", "changes").set("leavers", "keep").option("where", "status = 'Active'");
+    site.load(&people(1..=2));
+    site.load(&[Person { status: "Left".into(), ..person(1) }]);
+    site.load(&people([3]));
+    assert_audit(&site, &["leaver_has_access 1"], 3);
+    site.load(&people([1]));
+    site.load(&people([3]));
+    assert_audit(&site, &[], 0);
+}
+
+#[test]
+fn someone_whose_new_card_is_in_a_rejected_row_is_locked_out() {
+    let (site, mut staff) = (site(), people(1..=9));
+    site.load(&staff);
+    (staff[1].card, staff[1].last_name, staff[2].last_name) =
+        ("72".into(), super::LONG_NAME.into(), super::LONG_NAME.into());
+    site.feed(&staff).run().assert_code(3);
+    assert_audit(&site, &["locked_out 2"], 3);
+}

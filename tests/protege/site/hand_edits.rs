@@ -130,7 +130,7 @@ fn a_level_that_was_granted_by_hand_stays_at_adoption_while_the_feeds_own_move()
     let site = site().option("adopt", "card").option("keep_added", json!(["access_levels"]));
     let mut staff = people(1..=9);
     for key in 1..=9 {
-        let typed = Record::user(2000 + key, "", "Typed").with_card(7, 50_000 + key);
+        let typed = Record::user(2000 + key, &format!("First{key}"), &format!("Last{key}")).with_card(7, 50_000 + key);
         site.controller.put(typed.with_access_level(16).with_access_level(MASTER));
     }
     site.load(&staff).assert_warned(&[]).assert_doors(json!({"updated": 9, "added_by_hand": 9}));
@@ -149,7 +149,7 @@ fn a_person_whom_nobody_is_known_to_have_disabled_stays_off_and_is_named() {
     site.load(&staff);
     std::fs::remove_dir_all(site.scratch.path(".rosterflow")).unwrap();
     (staff[0].status, staff[1].level) = ("Active".into(), "20".into());
-    site.load(&staff).assert_warned(&[("suspended", &["1"])]).assert_says("cannot say by whom");
+    site.load(&staff).assert_warned(&[("suspended", &["1"]), ("entry_kept", &["2"])]).assert_says("cannot say by whom");
     assert_eq!((site.disabled(), site.user(2).access_levels()), (vec![1], vec![20, 16]));
     assert_audit(&site, &["suspended 1", "added_by_hand 2"], 0);
 }
@@ -195,4 +195,50 @@ fn only_an_access_list_can_keep_added_entries() {
     let site = site().option("keep_added", json!(["card"]));
     site.feed(&people([1])).command("check", &[]).assert_code(2).assert_says("choose from cards, access_levels");
     site.set("version", 3).command("check", &[]).assert_code(2).assert_says("write `version: 2`");
+}
+
+#[test]
+fn a_lost_card_stays_off_for_its_next_holder_and_a_removed_one_is_named() {
+    for (is_dropped_first, joiners) in [(false, 10..=10), (true, 10..=10), (true, 10..=400)] {
+        let (site, mut staff) = (site(), people(1..=9));
+        site.load(&staff);
+        site.edit(2, flag_as_lost);
+        site.edit(3, |user| user.list_mut("cards").clear());
+        site.run();
+        (staff[1].card, staff[2].card) = ("72".into(), "73".into());
+        if is_dropped_first {
+            site.load(&staff);
+        }
+        staff.extend(people(joiners));
+        (staff[9].card, staff[3].card) = ("50002".into(), "50003".into());
+        site.load(&staff).assert_warned(&[("suspended", &["10"]), ("card_reissued", &["4"])]);
+        assert_eq!([10, 4].map(|key| working_cards(&site.user(key)).len()), [0, 1]);
+        site.command("run", &["--lift", "10"]).assert_success();
+        site.run().assert_warned(&[]);
+        assert_eq!(working_cards(&site.user(10)), ["7:50002"]);
+    }
+}
+
+#[test]
+fn a_record_whose_state_was_never_saved_is_known_from_the_journal() {
+    for size in [9, 400] {
+        let (site, mut staff) = (site().option("keep_added", json!(["cards"])), people(1..=size));
+        site.load(&staff);
+        super::sql(&site, "delete from rosterflow_people");
+        super::sql(&site, "delete from rosterflow_outcomes");
+        site.edit(3, |user| user.list_mut("cards").clear());
+        staff[1].card = "72".into();
+        site.load(&staff).assert_warned(&[("suspended", &["3"])]);
+        assert_eq!([2, 3].map(|key| working_cards(&site.user(key))), [vec!["7:72"], vec![]]);
+    }
+}
+
+#[test]
+fn an_entry_that_is_kept_for_want_of_a_state_store_is_named_once() {
+    let (site, mut staff) = (site().option("keep_added", json!(["cards"])), people(1..=9));
+    site.load(&staff);
+    let site = site.set("state", "new.db");
+    staff[1].card = "72".into();
+    site.load(&staff).assert_warned(&[("entry_kept", &["2"])]).assert_says("7:50002");
+    site.run().assert_warned(&[]);
 }

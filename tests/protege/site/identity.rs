@@ -220,3 +220,45 @@ fn two_leavers_who_once_had_one_card_are_not_rejected() {
     site.run().assert_success().assert_warned(&[]);
     site.assert_no_writes();
 }
+
+#[test]
+fn a_new_key_does_not_get_round_a_suspension() {
+    for is_seen_first in [false, true] {
+        let site = site();
+        site.load(&[with_key("002", 2), person(1)]);
+        site.controller.edit(site.owned()["002"].id(), disable);
+        if is_seen_first {
+            site.run();
+        }
+        site.feed(&people(1..=2)).run().assert_rejected(&[(2, "employee_id")]).assert_doors(json!({"created": 0}));
+    }
+}
+
+#[test]
+fn a_contractor_whom_an_operator_has_suspended_stays_off_on_the_staff() {
+    let site = site().set("name", "contractors");
+    site.load(&[with_key("C1", 1)]);
+    site.controller.edit(1000, disable);
+    let site = site.set("name", "hq").option("adopt_from", json!(["contractors"]));
+    site.load(&people([1])).assert_warned(&[("suspended", &["1"])]);
+    assert_eq!((site.user(1).id(), site.disabled()), (1000, vec![1]));
+}
+
+#[test]
+fn a_record_does_not_move_to_a_key_that_someone_else_has() {
+    let site = site();
+    site.load(&people(1..=3));
+    site.edit(2, disable);
+    let before = site.controller.users();
+    let site = site.set("previous_key", "case employee_id when '2' then '1' when '99' then '2' end");
+    let staff = [with_key("2", 1), with_key("99", 2), person(3)];
+    site.feed(&staff).run().assert_rejected(&[(2, "employee_id"), (99, "employee_id")]).assert_says("unused keys");
+    assert!(site.controller.users() == before);
+}
+
+#[test]
+fn adopting_a_record_with_another_name_is_a_warning() {
+    let site = site().option("adopt", "card");
+    site.controller.put(rosterflow_sim_protege::Record::user(3000, "Night", "Cleaner").with_card(7, 50_001));
+    site.load(&people([1])).assert_warned(&[("adopted_other_name", &["1"])]).assert_says("was Night Cleaner");
+}

@@ -99,10 +99,10 @@ impl Reconciler {
                 person.in_flight = Some((person.in_flight.map_or(step.kind, |(kind, _)| kind), *place));
             }
         }
-        for settled in &results.saved {
-            round.people[settled.person].progress = settled.progress;
-            if let Some((keys, state)) = self.view.keys.as_mut().zip(settled.state.as_ref()) {
-                keys.add(self.rules.declared, &state.key, &state.last_written);
+        for (index, progress, last_written) in &results.saved {
+            round.people[*index].progress = *progress;
+            if let Some((keys, last_written)) = self.view.keys.as_mut().zip(last_written.as_ref()) {
+                keys.add(self.rules.declared, &round.people[*index].key, last_written);
             }
         }
         for ((step, change), done) in round.steps.iter().zip(&round.changes).zip(&results.done) {

@@ -12,6 +12,7 @@ use crate::rules::access::Access;
 use crate::rules::audit::Word;
 use crate::rules::entries::{EntryId, holds_credentials, is_off};
 use crate::rules::event::EventKind;
+use crate::rules::hand_edits::Weighed;
 use crate::rules::identity::{Likeness, name_in};
 use crate::{Audit, AuditFinding, AuditKind, AuditedRecord};
 
@@ -65,7 +66,7 @@ impl Reconciler {
         match person.events().iter().rfind(|event| !event.muted).map(|event| &event.kind) {
             Some(EventKind::Filtered) if person.desired.is_leaver => Some("the feed leaves them out"),
             None if person.desired.is_leaver => Some("they are missing from the feed"),
-            _ if person.desired.is_leaver => Some("they have left"),
+            _ if person.desired.is_leaver || person.watch.has_left => Some("they have left"),
             _ if !access.revocation(&person.desired.fields).is_empty() && !is_inverted => {
                 Some("the feed has ended their access")
             }
@@ -105,7 +106,7 @@ impl Reconciler {
             let is_adopted = records.is_empty() && matches!(word, Word::In(_));
             let shown = own.filter(|_| !records.is_empty() || is_adopted);
             access
-                .audit(word, shown.map(|own| &own.fields), &person.weighed)
+                .audit(word, shown.map(|own| &own.fields), &self.with_rejected_grants(person))
                 .into_iter()
                 .for_each(|finding| add(shown.map(|own| &own.id), finding));
             for copy in records.iter().skip(1).filter(|_| matches!(word, Word::Out(_))) {
@@ -135,6 +136,22 @@ impl Reconciler {
             audit.records.extend(records.iter().map(row));
         }
         departed
+    }
+
+    /// What the person is to hold, with the cards that a rejected row gives. Its levels may be names that were never
+    /// looked up, so they count only where the record has none.
+    fn with_rejected_grants(&self, person: &Person) -> Weighed {
+        let (mut weighed, given) = (person.weighed.clone(), person.given());
+        if let Some(record) = person.stored.as_ref().filter(|_| person.events().last().is_some_and(|row| row.rejected))
+        {
+            for field in self.rules.declared.iter().filter(|field| field.role == Role::Grants && field.is_list()) {
+                let is_comparable = holds_credentials(field) || record.fields[field.name].is_blank();
+                let items = given[field.name].items().iter().filter(|item| is_comparable && !is_off(field, item));
+                let items: Vec<Value> = items.cloned().collect();
+                weighed.wanted.extend((!items.is_empty()).then(|| (field.name.into(), Value::List(items))));
+            }
+        }
+        weighed
     }
 
     fn audit_strangers(&self, records: &[Stored], departed: &[Departed], audit: &mut Audit) {

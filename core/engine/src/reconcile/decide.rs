@@ -13,8 +13,7 @@ use crate::rules::decision::{self, Course};
 use crate::rules::desired::DesiredState;
 use crate::rules::diff::fill_hidden;
 use crate::rules::event::{Event, blame};
-use crate::rules::hand_edits::Stance;
-use crate::rules::version::Hazard;
+use crate::rules::hand_edits::{Sides, Stance};
 use crate::warning::Notice;
 
 /// A change, and whether it turns its person off as a leaver.
@@ -124,7 +123,18 @@ impl Reconciler {
         let person = &mut self.round.people[index];
         let lifts = self.lifts.contains(&person.key) && !self.round.is_restrained && person.refusals == 0;
         person.said = said;
-        let sides = person.sides(&self.rules, person.stored.as_ref());
+        let mut recorded = person.state.suspensions.clone();
+        let lists = (&person.said, person.stored.as_ref().map(|stored| &stored.fields));
+        for (holder, suspension) in self.view.lost_cards.among(self.rules.declared, &person.identity, lists) {
+            // A card that was taken off a record may only have been handed in.
+            if suspension.removed {
+                person
+                    .notice(Notice::new(WarningCode::CardReissued, format!("{} from {holder}", suspension.describe())));
+            } else if !recorded.contains(suspension) {
+                recorded.push(suspension.clone());
+            }
+        }
+        let sides = Sides { recorded: &recorded, ..person.sides(&self.rules, person.stored.as_ref()) };
         person.weighed = sides.weigh(if lifts { Stance::Lift } else { stance });
         let notices = std::mem::take(&mut person.weighed.notices);
         notices.into_iter().for_each(|notice| person.notice(notice));
@@ -146,7 +156,7 @@ impl Reconciler {
         let person = &mut self.round.people[index];
         person.stored = candidate.stored.as_ref().map(|before| remembered(before, person));
         if stored.is_none() {
-            self.note_adoption(index);
+            self.note_adoption(index).await?;
         }
         let mut said = candidate.wanted;
         said.extend(self.narrowing(index, &said, access).await?);
@@ -171,11 +181,16 @@ impl Reconciler {
     }
 
     fn check_look_alike(&mut self, index: usize) -> Result<()> {
-        let person = &mut self.round.people[index];
+        let (rejects, person) = (self.rejects_look_alikes(), &mut self.round.people[index]);
         let Some((key, record)) = person.look_alike.as_deref() else { return Ok(()) };
         let likeness = format!("this seems to be the person with the key {key}, who is record {record}");
-        if self.run.safeguards.version.acts_on(Hazard::LookAlike) {
-            let remedy = "if their key has changed, set `previous_key`; if it is someone else, use --allow-mass-change";
+        if rejects {
+            let remedy = match self.run.previous_key(&person.key) {
+                Some(previous) if previous == *key => {
+                    "one of the keys is in use for someone else, so go by way of unused keys, in two runs"
+                }
+                _ => "if their key has changed, set `previous_key`; if it is someone else, use --allow-mass-change",
+            };
             return Err(Error::reject(self.run.settings.key.value.clone(), format!("{likeness}; {remedy}")));
         }
         person.notice(Notice::new(WarningCode::LookAlike, likeness));

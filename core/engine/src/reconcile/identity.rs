@@ -140,28 +140,46 @@ impl Reconciler {
         }
         let has_rows = |person: &&Person| !person.events().is_empty();
         let in_round = self.round.people.iter().filter(has_rows).map(|person| person.identity.as_str()).collect();
-        let mut spared = Vec::new();
-        for person in self.round.pending().map(|index| &self.round.people[index]) {
+        let (mut spared, mut clashes) = (Vec::new(), Vec::new());
+        for (index, person) in self.round.pending().map(|index| (index, &self.round.people[index])) {
             let Some(old) = self.previous_key_of(person).map(|key| self.identity(&key)) else { continue };
             let is_taken = self.run.settings.feed == Feed::Snapshot && self.is_listed(&old, &in_round);
-            if is_taken || found.records.contains_key(&person.identity) {
+            let first = |identity: &String| found.records.get(identity).and_then(|records| records.first());
+            let Some(earlier) = first(&old).filter(|_| old != person.identity) else { continue };
+            let state = found.states.get(&old).cloned().unwrap_or_else(|| PersonState::blank(&old, &old));
+            let own = first(&person.identity);
+            // After a write in doubt, a target that is read from the state store shows the record under both keys.
+            let is_shown_twice = own.is_some_and(|own| own.id == earlier.id);
+            if is_shown_twice || (own.is_none() && !is_taken) {
+                let records = found.records.remove(&old).filter(|_| !is_shown_twice).unwrap_or_default();
+                let in_doubt = found.states.get(&person.identity).filter(|_| is_shown_twice).cloned();
+                found.inherit(&person.key, person.identity.clone(), records, state);
+                found.states.extend(in_doubt.map(|state| (person.identity.clone(), state)));
+                spared.push(old);
                 continue;
             }
-            let Some(records) = found.records.remove(&old) else { continue };
-            let state = found.states.get(&old).cloned().unwrap_or_else(|| PersonState::blank(&old, &old));
-            found.inherit(&person.key, person.identity.clone(), records, state);
-            spared.push(old);
+            // One of the two keys is in use for someone else, so the record cannot follow its person.
+            let given = Likeness::of(self.rules.declared, &person.given());
+            let has_their_name =
+                |record| Likeness::of(self.rules.declared, &found.known_fields(record)).shares_name(&given);
+            if has_their_name(earlier) && !own.is_some_and(has_their_name) {
+                clashes.push((index, (state.key, earlier.id.clone())));
+                spared.extend(self.rejects_look_alikes().then_some(old));
+            }
         }
         self.round.spared.extend(spared);
+        clashes.into_iter().for_each(|(index, record)| self.round.people[index].look_alike = Some(record.into()));
+    }
+
+    pub(super) fn rejects_look_alikes(&self) -> bool {
+        let is_allowed = self.run.options.allow_mass_change && !self.run.is_audit;
+        self.run.safeguards.version.acts_on(Hazard::LookAlike) && !is_allowed
     }
 
     /// Finds the people with new keys who seem to have a record already.
     pub(super) fn find_look_alikes(&mut self, found: &Found) {
         let new = self.people_without_records(found);
-        let is_allowed = self.run.options.allow_mass_change
-            && !self.run.is_audit
-            && self.run.safeguards.version.acts_on(Hazard::LookAlike);
-        if std::mem::replace(&mut self.round.has_look_alikes, true) || new.is_empty() || is_allowed {
+        if std::mem::replace(&mut self.round.has_look_alikes, true) || new.is_empty() {
             return;
         }
         let (access, is_snapshot) = (self.access(), self.run.settings.feed == Feed::Snapshot);
@@ -175,7 +193,14 @@ impl Reconciler {
             let Some(record) = records.first().filter(|_| !is_accounted) else { continue };
             let fields = found.known_fields(record);
             let likeness = Likeness::of(access.declared, &fields);
-            if let Some(name) = likeness.name.clone().filter(|_| access.revocation(&fields).is_empty()) {
+            // A new record would get round a suspension.
+            let is_suspended = |state: &PersonState| {
+                let status = access.disabled_field().unwrap_or_default();
+                access.is_off(&fields)
+                    && (state.says_on(status) || state.suspensions.iter().any(|one| one.entry.is_none()))
+            };
+            let counts = access.revocation(&fields).is_empty() || found.states.get(identity).is_some_and(is_suspended);
+            if let Some(name) = likeness.name.clone().filter(|_| counts) {
                 by_name.entry(name).or_default().push((identity, &record.id, likeness));
             }
         }
@@ -193,7 +218,7 @@ impl Reconciler {
             if !ending.is_empty() && !is_in_round() {
                 let desired = DesiredState { fields: ending, ..DesiredState::default() };
                 self.round.people.push(Person::new(key_of(identity), identity.clone(), Goal::Desired(desired)));
-            } else if self.run.safeguards.version.acts_on(Hazard::LookAlike) {
+            } else if self.rejects_look_alikes() {
                 self.round.spared.insert(identity.clone());
             }
         }

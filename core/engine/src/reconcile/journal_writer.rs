@@ -11,6 +11,7 @@ use rosterflow_core::{Error, Result};
 use super::Person;
 use super::round::{Progress, Settlement, Step};
 use super::state_builder::{StateBuilder, retired};
+use crate::rules::last_written::LastWritten;
 use crate::rules::state::PersonState;
 use crate::run::now;
 use crate::store::Save;
@@ -29,7 +30,8 @@ pub(super) struct Results {
     pub refused: Vec<(usize, Fault)>,
     /// Saved with the next before-images, which spares a commit for each write.
     pub unsaved: Vec<Settlement>,
-    pub saved: Vec<Settlement>,
+    /// Each person, how far they have got, and what their state now has as last written.
+    pub saved: Vec<(usize, Progress, Option<LastWritten>)>,
     pub done_count: u64,
     saved_at: Option<Instant>,
 }
@@ -76,7 +78,9 @@ impl JournalWriter<'_> {
         }
         let mut results = self.results.lock();
         results.saved_at = Some(Instant::now());
-        results.saved.extend(settlements);
+        let outline =
+            |settled: Settlement| (settled.person, settled.progress, settled.state.map(|state| state.last_written));
+        results.saved.extend(settlements.into_iter().map(outline));
         places.into_iter().for_each(|(change, place)| results.places[change] = Some(place));
         Ok(())
     }

@@ -13,6 +13,7 @@ mod identity;
 mod journal_writer;
 mod listing;
 mod logins;
+mod lost_cards;
 mod plan;
 mod read;
 mod restore;
@@ -92,6 +93,7 @@ struct View {
     strangers: Option<Strangers>,
     /// Made when a feed of changes first brings a new key.
     keys: Option<KeyIndex>,
+    lost_cards: lost_cards::LostCards,
     /// By identity.
     differences: HashMap<String, Differences>,
     alarms: AlarmWindow,

@@ -50,13 +50,17 @@ impl Reconciler {
     /// Reads the target and plans for everyone who is still pending.
     pub(super) async fn plan(&mut self) -> Result<()> {
         self.run.observer().planning(&self.id.lane);
-        let found = self.read().await?;
+        let mut found = self.read().await?;
+        if !self.run.is_audit && !self.run.options.fingerprint {
+            // Each person has their own by now.
+            found.states = HashMap::new();
+        }
         let records = &found.records;
         let mut pending: Vec<usize> = self.round.pending().collect();
         pending.sort_by_key(|&index| self.round.people[index].rank());
         let mut draft = Draft::default();
-        // Those whom the target lacks will need a change, and growing so large a list leaves dead copies of it behind.
-        draft.changes.reserve(pending.len().saturating_sub(records.len()));
+        // Growing so large a list would leave dead copies of it behind, whereas room that is never used costs nothing.
+        draft.changes.reserve(pending.len());
         for index in pending {
             if self.run.is_stopping() {
                 return Err(interrupted());

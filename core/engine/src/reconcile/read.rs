@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use rosterflow_core::plugin::{Known, ReadRequest, Reread, Stored};
+use rosterflow_core::plugin::{Action, Known, ReadRequest, Reread, Stored};
 use rosterflow_core::{Field, Fields, Result, Value};
 
 use super::fingerprint::RecordHashes;
@@ -35,7 +35,9 @@ pub(super) struct Found {
 impl Found {
     pub fn new(stored: Vec<Stored>, states: States, other_hashes: RecordHashes) -> Self {
         let mut records = Records::new();
-        stored.into_iter().for_each(|stored| records.entry(stored.identity.clone()).or_default().push(stored));
+        for stored in stored {
+            records.entry(stored.identity.clone()).or_insert_with(|| Vec::with_capacity(1)).push(stored);
+        }
         Self { records, states, other_hashes, is_complete: false, inherited: States::new() }
     }
 
@@ -94,6 +96,7 @@ impl Reconciler {
             person.heir_to = found.inherited.get(&person.identity).cloned().map(Box::new);
         }
         self.consult_journal(&found).await?;
+        self.note_lost_cards(&found, is_whole);
         Ok(found)
     }
 
@@ -139,7 +142,7 @@ impl Reconciler {
         Ok(Found { is_complete: is_whole, ..found })
     }
 
-    /// Where a person or a card is off and their state does not say who did that, the journal may.
+    /// Where a crash has left a record with no state, or a state does not say who turned something off, the journal may.
     async fn consult_journal(&mut self, found: &Found) -> Result<()> {
         let (access, declared) = (self.access(), self.rules.declared);
         let record_of = |person: &Person| found.records.get(&person.identity).and_then(|records| records.first());
@@ -153,7 +156,11 @@ impl Reconciler {
             };
             let is_out = person.state.disabled_as_leaver || !access.revocation(&given).is_empty();
             let has_word = !given.is_empty() || self.round.repairs || self.run.is_audit;
-            has_word && !is_out && person.state.suspensions.is_empty() && tracked(declared).any(is_off_unexplained)
+            let is_unrecorded =
+                person.state.has_no_record || (person.state.in_doubt && person.state.last_written.is_empty());
+            let is_unexplained =
+                || !is_out && person.state.suspensions.is_empty() && tracked(declared).any(is_off_unexplained);
+            has_word && (is_unrecorded || is_unexplained())
         };
         let open = self.round.pending().filter(|&index| is_open(&self.round.people[index]));
         let open: HashMap<String, usize> =
@@ -167,7 +174,9 @@ impl Reconciler {
         {
             let Some(person) = open.get(&entry.identity).map(|&index| &mut self.round.people[index]) else { continue };
             let held = record_of(person).map(|record| record.fields.clone()).unwrap_or_default();
-            let counts = |name: &str, value: &Value| outcome.is_some() || held[name].satisfies(value);
+            // That there is a record shows that it was created.
+            let has_landed = outcome.is_some() || entry.action == Action::Create;
+            let counts = |name: &str, value: &Value| has_landed || held[name].satisfies(value);
             person.last.note(declared, |name| entry.set.get(name).filter(|value| counts(name, value)));
         }
         Ok(())

@@ -58,7 +58,8 @@ impl Reconciler {
     /// What the person's rejected rows take away from their record, or from what their valid rows `said`.
     pub(super) async fn narrowing(&mut self, index: usize, said: &Fields, access: Access) -> Result<Fields> {
         let (given, refused) = rejected_fields(self.round.people[index].events());
-        if given.is_empty() || self.round.is_restrained {
+        let is_someone_elses = self.round.people[index].look_alike.is_some();
+        if given.is_empty() || self.round.is_restrained || is_someone_elses {
             return Ok(Fields::new());
         }
         let refused = refused.map(str::to_owned);

@@ -162,6 +162,7 @@ impl StateBuilder<'_> {
         match &step.effect {
             // What an operator has let through must not stop the stream again.
             _ if !self.run.policy.guard_has_window || self.run.options.allow_mass_change => Alarm::None,
+            effect if effect.loses.is_some() && !effect.changes.is_empty() => Alarm::LosingAndChanging,
             effect if effect.loses.is_some() => Alarm::Losing,
             effect if effect.enables => Alarm::Enabling,
             effect if !effect.changes.is_empty() => Alarm::Changing,

@@ -2,14 +2,16 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rosterflow_core::plugin::{Action, Change, Mark, Stranger};
+use rosterflow_core::Result;
+use rosterflow_core::plugin::{Action, Change, Feed, Leavers, Mark, Stranger};
 
 use super::{Goal, Reconciler};
 use crate::report::WarningCode;
 use crate::rules::access::Access;
 use crate::rules::entries::{holds_credentials, switched};
-use crate::rules::identity::{Likeness, name_in};
+use crate::rules::identity::{Likeness, name_in, plain_name};
 use crate::rules::state::Watch;
+use crate::store::people;
 use crate::warning::Notice;
 
 /// What the last read of the whole target found.
@@ -94,20 +96,34 @@ impl Reconciler {
         self.view.strangers = self.target.strangers().map(|all| Strangers::new(all, self.access()));
     }
 
-    /// Another pipeline wrote all that a record which is adopted from it holds, and turned it off.
-    pub(super) fn note_adoption(&mut self, index: usize) {
+    /// Another pipeline wrote all that a record which is adopted from it holds. It also turned the record off, unless
+    /// its state is in this store and says that an operator did.
+    pub(super) async fn note_adoption(&mut self, index: usize) -> Result<()> {
         let person = &mut self.round.people[index];
-        let Some((record, strangers)) = person.stored.as_ref().zip(self.view.strangers.as_ref()) else { return };
+        let Some((record, strangers)) = person.stored.as_ref().zip(self.view.strangers.as_ref()) else { return Ok(()) };
         person.last = Default::default();
-        if strangers.get(&record.id).is_some_and(|stranger| stranger.mark.is_some()) {
-            let mut written = record.fields.clone();
-            // Nothing says that it turned a card off, so one that is off stays so.
-            for field in self.rules.declared.iter().filter(|field| holds_credentials(field)) {
-                let cards = written[field.name].items().iter().map(|card| switched(field, card, false)).collect();
-                written.insert(field.name.into(), rosterflow_core::Value::List(cards));
-            }
-            person.last.note(self.rules.declared, |name| written.get(name));
+        let (old, new) = (name_in(&record.fields), name_in(&person.given()));
+        if let Some((old, _)) = old.zip(new).filter(|(old, new)| plain_name(old) != plain_name(new)) {
+            let notice = Notice::new(WarningCode::AdoptedOtherName, format!("record {} was {old}", record.id));
+            person.notices.extend((!person.notices.contains(&notice)).then_some(notice));
         }
+        let Some(mark) = strangers.get(&record.id).and_then(|stranger| stranger.mark.clone()) else { return Ok(()) };
+        let mut written = record.fields.clone();
+        // Nothing says that it turned a card off, so one that is off stays so.
+        for field in self.rules.declared.iter().filter(|field| holds_credentials(field)) {
+            let cards = written[field.name].items().iter().map(|card| switched(field, card, false)).collect();
+            written.insert(field.name.into(), rosterflow_core::Value::List(cards));
+        }
+        person.last.note(self.rules.declared, |name| written.get(name));
+        let states = self.run.store.call(move |session| people::in_all_lanes(session, &mark.pipeline, &mark.identity));
+        let state = states.await?.into_iter().find(|state| state.id.as_ref() == Some(&record.id));
+        if let Some((state, status)) = state.zip(self.rules.disabled_field()) {
+            if state.says_on(status) {
+                person.last.set_status(status, false);
+            }
+            person.state.suspensions = state.suspensions;
+        }
+        Ok(())
     }
 
     /// Looks for lost marks and namesakes among the pending people. `changes` are the plan's, each with its person.
@@ -122,6 +138,13 @@ impl Reconciler {
             if matches!(person.goal, Goal::Restore(_)) {
                 continue;
             }
+            let is_kept = self.run.settings.feed == Feed::Changes && self.rules.leavers == Leavers::Keep;
+            let has_left = match person.desired.is_leaver {
+                true => is_kept,
+                false => person.watch.has_left && person.desired.is_empty(),
+            };
+            person.watch.has_left =
+                has_left && person.stored.as_ref().is_some_and(|stored| access.revocation(&stored.fields).is_empty());
             let change = own_change.get(&index);
             let is_created = change.is_some_and(|change| change.action == Action::Create);
             let missing = person.state.confirmed_id().filter(|_| person.stored.is_none()).map(str::to_owned);
@@ -178,7 +201,7 @@ impl Reconciler {
             let deleted = missing.filter(|id| is_created && strangers.get(id).is_none());
             notices.extend(deleted.map(|id| Notice::new(WarningCode::RecordRecreated, format!("record {id} is gone"))));
             notices.into_iter().for_each(|notice| person.notice(notice));
-            person.watch = Watch { unmarked, namesakes };
+            person.watch = Watch { unmarked, namesakes, has_left: person.watch.has_left };
         }
     }
 }

@@ -82,7 +82,7 @@ impl Reconciler {
         }
         let was_on = person.stored.as_ref().is_some_and(|stored| access.revocation(&stored.fields).is_empty());
         let stays_on = was_on && access.revocation(&person.said).is_empty();
-        let is_kept = person.desired.is_leaver && self.rules.leavers == Leavers::Keep;
+        let is_kept = person.watch.has_left || (person.desired.is_leaver && self.rules.leavers == Leavers::Keep);
         Differences {
             suspended: (!person.weighed.withheld.is_empty()).into(),
             added_by_hand: (stays_on && person.weighed.added.iter().any(|(_, stays)| *stays)).into(),

@@ -45,7 +45,7 @@ pub(crate) enum Stance {
     Keep,
     /// They end where the feed outright says on.
     Overwrite,
-    /// They all end.
+    /// They end, but for those of cards that the feed no longer gives.
     Lift,
 }
 
@@ -79,11 +79,11 @@ impl Weighed {
 }
 
 impl Suspension {
-    fn is_of(&self, field: &Field, entry: Option<&EntryId>) -> bool {
+    pub fn is_of(&self, field: &Field, entry: Option<&EntryId>) -> bool {
         self.field == field.name && self.entry.as_ref().zip(entry).is_none_or(|(own, entry)| own.matches(entry))
     }
 
-    fn describe(&self) -> String {
+    pub fn describe(&self) -> String {
         match &self.entry {
             None => format!("`{}` is set", self.field),
             Some(entry) => {
@@ -103,7 +103,7 @@ impl Sides<'_> {
             let ends = match stance {
                 Stance::Keep => false,
                 Stance::Overwrite => is_in_the_way && self.is_overwritten(field, &suspension),
-                Stance::Lift => true,
+                Stance::Lift => is_in_the_way || suspension.entry.is_none(),
             };
             if is_in_the_way {
                 self.settle(field, &suspension, ends, &mut weighed.wanted);
@@ -256,6 +256,8 @@ impl Sides<'_> {
             if !entry.is_off && (keeps || is_known) && self.rules.is_mapped(field.name) {
                 let name = entry.id.describe(field.name);
                 overwritten.extend((!keeps && said.is_some()).then(|| format!("{name} is taken away")));
+                let is_unexplained = keeps && !is_known && !self.is_out();
+                weighed.notices.extend(is_unexplained.then(|| Notice::new(WarningCode::EntryKept, &name)));
                 weighed.added.push((name, keeps || said.is_none()));
             }
         }
@@ -423,7 +425,7 @@ mod tests {
                 "Lab",
                 &[],
             ),
-            ("with no record of who wrote it, it stays", true, "", &[("Lab", "Roof")], "Roof Lab", &[]),
+            ("with no record of who wrote it, it stays", true, "", &[("Lab", "Roof")], "Roof Lab", &["entry_kept"]),
             ("a stolen card is replaced", true, "1", &[("2", "1")], "2", &["suspended"]),
         ] {
             let keep_added = if keeps { vec!["cards".into(), "groups".into()] } else { Vec::new() };

@@ -4,15 +4,31 @@
 //! it was written as turned off, as in `{"cards": [[50417, 7]], "disabled": false}`.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rosterflow_core::{Field, Fields, Role, Value};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value as Json;
 
 use super::entries::{EntryId, identifying_parts, is_off};
 
-#[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
-pub(crate) struct LastWritten(BTreeMap<String, Json>);
+/// In name order. A round holds it several times for each person, so copies share one list until one is changed.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct LastWritten(Arc<[(String, Json)]>);
+
+impl Serialize for LastWritten {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, value)| (name, value)))
+    }
+}
+
+impl<'de> Deserialize<'de> for LastWritten {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        // A parsed list has room to spare, and its clone has none.
+        let fields = BTreeMap::<String, Json>::deserialize(deserializer)?;
+        Ok(Self(fields.into_iter().map(|(name, value)| (name, value.clone())).collect()))
+    }
+}
 
 /// An entry that the pipeline wrote.
 #[derive(Clone)]
@@ -39,17 +55,29 @@ impl LastWritten {
         self.0.is_empty()
     }
 
+    fn get(&self, field: &str) -> Option<&Json> {
+        self.0.iter().find(|(name, _)| name == field).map(|(_, value)| value)
+    }
+
+    fn set(&mut self, field: &str, value: Json) {
+        if self.get(field) != Some(&value) {
+            let mut fields: Vec<_> = self.0.iter().filter(|(name, _)| name != field).cloned().collect();
+            fields.insert(fields.partition_point(|(name, _)| **name < *field), (field.to_owned(), value));
+            self.0 = fields.into();
+        }
+    }
+
     pub fn knows(&self, field: &Field) -> bool {
-        self.0.contains_key(field.name)
+        self.get(field.name).is_some()
     }
 
     /// Whether a status was last written as off.
     pub fn status(&self, field: &str) -> Option<bool> {
-        self.0.get(field)?.as_bool()
+        self.get(field)?.as_bool()
     }
 
     pub fn set_status(&mut self, field: &str, is_off: bool) {
-        self.0.insert(field.to_owned(), is_off.into());
+        self.set(field, is_off.into());
     }
 
     /// Empty if the list is not known.
@@ -59,13 +87,13 @@ impl LastWritten {
             let (id, flag) = parts.split_at_checked(identifying_parts(field).count().max(1))?;
             Some(Written { id: EntryId(id.to_vec()), is_off: !flag.is_empty() })
         };
-        self.0.get(field.name).and_then(Json::as_array).into_iter().flatten().filter_map(read).collect()
+        self.get(field.name).and_then(Json::as_array).into_iter().flatten().filter_map(read).collect()
     }
 
     pub fn set_entries(&mut self, field: &Field, entries: impl IntoIterator<Item = Written>) {
         let write =
             |Written { id, is_off }: Written| -> Json { id.0.into_iter().chain(is_off.then(|| true.into())).collect() };
-        self.0.insert(field.name.to_owned(), entries.into_iter().map(write).collect());
+        self.set(field.name, entries.into_iter().map(write).collect());
     }
 
     /// Takes the new value of each tracked field that has one.

@@ -54,18 +54,20 @@ pub(crate) struct PersonState {
     pub kept_off_at: Option<i64>,
 }
 
-/// The IDs of records that the pipeline does not own, and that may give a person access.
+/// What may give a person access that no row shows: records that the pipeline does not own, by ID, or a kept one.
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
 #[serde(default)]
 pub(crate) struct Watch {
     /// It was theirs, and has lost its mark.
     pub unmarked: Option<String>,
     pub namesakes: Vec<String>,
+    /// A feed of changes said once that they have left, and `leavers: keep` leaves their record on.
+    pub has_left: bool,
 }
 
 impl Watch {
     pub fn is_empty(&self) -> bool {
-        self.unmarked.is_none() && self.namesakes.is_empty()
+        self.unmarked.is_none() && self.namesakes.is_empty() && !self.has_left
     }
 }
 
@@ -104,6 +106,11 @@ impl PersonState {
     /// Whether every run must look at the person, whatever the feed says.
     pub fn is_watched(&self) -> bool {
         !self.suspensions.is_empty() || !self.watch.is_empty()
+    }
+
+    /// Whether the pipeline last wrote them on, so that if they are off, an operator has done it.
+    pub fn says_on(&self, status: &str) -> bool {
+        !self.disabled_as_leaver && self.last_written.status(status) == Some(false)
     }
 
     /// The ID of the record that was last confirmed.

@@ -50,7 +50,7 @@ impl Run {
             let message = format!("the snapshot is incomplete, so nobody is a leaver by absence: {reason}");
             self.warn(Warning::new(WarningCode::IncompleteSnapshot, None, message));
         }
-        let named = self.overrides.only.union(&self.overrides.lift);
+        let named = self.overrides.only.union(&self.overrides.lift).filter(|key| self.overrides.covers(key));
         let unknown: Vec<String> = named.filter(|key| !self.found_keys.lock().contains(*key)).cloned().collect();
         if !unknown.is_empty() && report.error.is_none() && report.sinks.values().all(|sink| sink.error.is_none()) {
             let message = format!("neither the feed nor a target has the key {}; check it", unknown.join(", "));

@@ -84,7 +84,8 @@ mod tests {
 
     #[test]
     fn a_lane_without_its_lock_saves_nothing_and_costs_the_others_nothing() {
-        for locked in [&["a", "b", "c"][..], &["a", "c"]] {
+        // Locks are machine-wide, and the first store may still hold its own while the second starts.
+        for (lanes, locked) in [(["a", "b", "c"], &["a", "b", "c"][..]), (["d", "e", "f"], &["d", "f"])] {
             let folder = tempfile::tempdir().unwrap();
             let store = Store::sqlite(folder.path().join("state.db"));
             // Holds the store's thread until all three saves are waiting.
@@ -93,7 +94,7 @@ mod tests {
                 gate.recv().unwrap_err();
                 locked.iter().try_for_each(|name| session.try_lock(&save_for(name).address).map(drop))
             });
-            let saves = ["a", "b", "c"].map(|name| (name, store.save(save_for(name))));
+            let saves = lanes.map(|name| (name, store.save(save_for(name))));
             drop(open);
             futures::executor::block_on(async {
                 locking.await.unwrap();

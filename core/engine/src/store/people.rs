@@ -102,6 +102,11 @@ pub(crate) fn load(
     rows.into_iter().map(|mut row| row.json().map(|state: PersonState| (state.identity.clone(), state))).collect()
 }
 
+pub(crate) fn in_all_lanes(session: &mut Session, pipeline: &str, identity: &str) -> Result<Vec<PersonState>> {
+    let sql = format!("SELECT memory FROM rosterflow_people WHERE {OF_PIPELINE} AND person = $2");
+    session.query(&sql, &[pipeline.into(), identity.into()])?.into_iter().map(|mut row| row.json()).collect()
+}
+
 /// A [`PersonState`] as [`scan`] shows it, with its larger parts left as text.
 #[derive(Default, Deserialize)]
 #[serde(default)]

@@ -55,7 +55,10 @@ fn time(children: &[u8], tag: u32) -> Value {
 fn entries(table: &[u8], list: &List) -> Value {
     let entries = Elements::of(table).flatten().filter(|child| child.tag == list.entry);
     let filled = entries.map(|child| entry(child.value, list)).filter(|parts| list.is_filled(parts));
-    Value::List(filled.map(Value::Entry).collect())
+    // Most lists have one entry, and a plan holds many of them.
+    let mut list = Vec::with_capacity(1);
+    filled.for_each(|parts| list.push(Value::Entry(parts)));
+    Value::List(list)
 }
 
 pub(super) fn entry(children: &[u8], list: &List) -> Fields {

@@ -187,6 +187,8 @@ impl Index {
 
     pub fn seal(&mut self) {
         self.brief_claims.sort_unstable();
+        // Adding in ascending order leaves the tree's nodes half empty.
+        self.stored = std::mem::take(&mut self.stored).into_iter().collect();
     }
 
     /// Takes note that these are all the users that a span holds. Held users stay held. Of each other one, `holds` is

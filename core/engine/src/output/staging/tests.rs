@@ -212,7 +212,7 @@ fn a_reason_names_the_other_row_and_never_a_secret() {
     let said: Vec<_> = rejected.iter().step_by(2).map(|reject| (reject.field.as_deref(), &reject.reason[..])).collect();
     let twins = "a.csv line 1 has the same key and different values (a duplicate key); correct the feed, or add `dedupe` to keep one row \
                  or `collect` to merge them";
-    let pin = "the value is also given to \"4\" (a.csv line 3); no two people may share it";
+    let pin = "the value is also given to someone else; no two people may share it";
     let card = "\"10:4\" is also given to \"6\" (a.csv line 5); no two people may share it";
     assert_eq!(said, [(None, twins), (Some("pin"), pin), (Some("cards"), card)]);
 }

@@ -80,7 +80,8 @@ impl Reconciler {
         let needs_values = run.options.list_changes || run.options.fingerprint || self.round.has_queued_events;
         let may_be_anyone = (run.settings.feed == Feed::Changes && self.view.has_records)
             || marks().any(|mark| run.safeguards.previous_names.contains(&mark.pipeline));
-        if needs_values || may_be_anyone {
+        let may_get_lost_card = states.values().flat_map(|state| &state.suspensions).any(|one| one.entry.is_some());
+        if needs_values || may_be_anyone || may_get_lost_card {
             share.advance(Stage::New, Stage::Differs);
         }
         if !share.stages.contains(&Stage::New) {

@@ -85,4 +85,6 @@ pub(crate) enum Alarm {
     Losing,
     Enabling,
     Changing,
+    /// Both, as when a person's only card is replaced.
+    LosingAndChanging,
 }

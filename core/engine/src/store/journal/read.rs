@@ -164,9 +164,16 @@ impl AlarmWindow {
             summaries(session, condition, &[pipeline, lane, since.into(), self.position.into()])?
         {
             self.position = self.position.max(seq);
-            for Heading(identity, _, alarm) in headings.into_iter().filter(|heading| heading.2 != Alarm::None) {
-                let last = self.raised.entry((alarm, identity)).or_default();
-                *last = at.max(*last);
+            for Heading(identity, _, alarm) in headings {
+                let alarms = match alarm {
+                    Alarm::None => &[][..],
+                    Alarm::LosingAndChanging => &[Alarm::Losing, Alarm::Changing],
+                    _ => std::slice::from_ref(&alarm),
+                };
+                for alarm in alarms {
+                    let last = self.raised.entry((*alarm, identity.clone())).or_default();
+                    *last = at.max(*last);
+                }
             }
         }
         let mut alarms = Alarms::default();

@@ -87,7 +87,9 @@ async fn check(simulator: &Simulator, row: &Fields, edit: &Fields) -> Option<boo
     if is_equal {
         assert_eq!(differences(&mut sink, row, Some(&edited)).await, Some(Fields::new()), "a difference went unseen");
     } else {
-        assert!(edit.keys().any(|name| row.contains_key(name)), "a field that is not mapped changed the digest");
+        // Being turned off may be a suspension, so it counts whatever is mapped.
+        let counts = |name: &str| row.contains_key(name) || name == "disabled";
+        assert!(edit.keys().any(|name| counts(name)), "a field that is not mapped changed the digest");
     }
     Some(is_equal)
 }

@@ -188,8 +188,8 @@ impl<'a> Expectation<'a> {
                 !others().any(|other| other.shares_card(found) || other.shares_pin(found)),
                 "{key} shares with someone"
             );
-            // Only someone who is disabled goes without a card or PIN, and only while another person holds it.
-            if holding.disabled {
+            // Only someone who is disabled or has expired goes without a card or PIN, and only while another holds it.
+            if holding.disabled || has_passed(&holding.ends) {
                 if others().any(|other| other.shares_card(&holding)) {
                     holding.cards.clear();
                     // The table that takes the card cannot keep a hidden PIN, which the feed gives again on their return.

@@ -262,3 +262,13 @@ fn adopting_a_record_with_another_name_is_a_warning() {
     site.controller.put(rosterflow_sim_protege::Record::user(3000, "Night", "Cleaner").with_card(7, 50_001));
     site.load(&people([1])).assert_warned(&[("adopted_other_name", &["1"])]).assert_says("was Night Cleaner");
 }
+
+#[test]
+fn a_disabled_holder_releases_a_card_even_to_someone_who_has_expired() {
+    let (site, mut staff) = (site(), people(1..=9));
+    site.load(&staff);
+    (staff[0].status, staff[1].card, staff[1].contract_end) = ("Left".into(), "50001".into(), "2021-01-31".into());
+    site.load(&staff);
+    assert_eq!([1, 2].map(|key| site.user(key).cards()), [vec![], vec!["7:50001"]]);
+    site.assert_settled();
+}

@@ -1,7 +1,8 @@
 //! Cards and PINs have one holder each. What counts is who holds them once the whole plan has been applied.
 //!
-//! An owned person who is disabled or has expired gives way: they release what an active person gains, and go without what another owned
-//! person holds. Without the second rule, a leaver who is still in the feed would take their old card back.
+//! An owned person who is disabled or has expired gives way: they release what an active person gains, and go without
+//! what another owned person holds. Without the second rule, a leaver who is still in the feed would take their old
+//! card back. Between the two, the disabled one gives way.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -128,7 +129,7 @@ impl Controller {
         }
         for id in holders {
             let place = plan.places.get(&id).copied();
-            let after = place.map_or(self.index.get(id), |place| plan.foreseen[place].after.as_ref());
+            let after = plan.user_after(id, self.index.get(id));
             let keeps = |user: &&User| {
                 let keeps_hidden_pin =
                     matches!(claim, Claim::Pin(_)) && place.is_some_and(|place| !plan.sets_pin(place));
@@ -154,7 +155,7 @@ impl Controller {
         let parts_with_pin = |&place: &usize| plan.sets_pin(place) || plan.is_off(place);
         let planned = gainers.iter().copied().chain((0..plan.changes.len()).filter(parts_with_pin));
         let planned = planned.filter_map(|place| plan.id(place));
-        let has_use_for_leavers = gainers.iter().any(|&place| !plan.is_off(place));
+        let has_use_for_leavers = gainers.iter().any(|&place| !plan.is_disabled(place));
         let leavers = self.index.owned().take_while(|_| has_use_for_leavers).filter(|(_, traits)| traits.is_disabled);
         let suspects: Vec<u32> =
             planned.chain(leavers.map(|(id, _)| id)).filter(|id| self.index.may_hide_pin(*id)).collect();
@@ -175,8 +176,11 @@ impl Controller {
         let (claim, gainers) = gain;
         // An undo puts a user back whole or not at all.
         let is_undo = gainers.iter().any(|&place| plan.changes[place].restore.is_some());
-        let (off, active): (Vec<usize>, Vec<usize>) =
-            gainers.iter().partition(|&&place| plan.is_off(place) && !is_undo);
+        let is_turned_off = |keeper: &Keeper| matches!(keeper, Keeper::Leaver(id) if plan.user_after(*id, self.index.get(*id)).is_none_or(is_disabled));
+        let has_one_claimant =
+            keepers.iter().all(is_turned_off) && gainers.iter().filter(|&&place| !plan.is_disabled(place)).count() == 1;
+        let is_off = |place| if has_one_claimant { plan.is_disabled(place) } else { plan.is_off(place) };
+        let (off, active): (Vec<usize>, Vec<usize>) = gainers.iter().partition(|&&place| is_off(place) && !is_undo);
         let gives_way = |keeper: &&Keeper| match keeper {
             Keeper::Leaver(_) => !is_undo,
             Keeper::Owned(_) => active.is_empty(),
@@ -326,13 +330,25 @@ impl Plan<'_> {
         }
     }
 
+    fn user_after<'a>(&'a self, id: u32, stored: Option<&'a User>) -> Option<&'a User> {
+        self.places.get(&id).map_or(stored, |&place| self.foreseen[place].after.as_ref())
+    }
+
+    fn is_disabled(&self, place: usize) -> bool {
+        self.foreseen[place].after.as_ref().is_none_or(is_disabled)
+    }
+
     fn is_off(&self, place: usize) -> bool {
         self.foreseen[place].after.as_ref().is_none_or(|user| self.is_out(user))
     }
 
     fn is_out(&self, user: &User) -> bool {
-        user.flag(tags::DISABLED) || user.get(Slot::Expiry).as_time().is_some_and(|expiry| expiry < self.now)
+        is_disabled(user) || user.get(Slot::Expiry).as_time().is_some_and(|expiry| expiry < self.now)
     }
+}
+
+fn is_disabled(user: &User) -> bool {
+    user.flag(tags::DISABLED)
 }
 
 fn field_of(claim: &Claim) -> &'static str {

@@ -48,6 +48,7 @@ codes! {
     CardReissued "card_reissued": "given a card that an operator took from someone else; turn it off if it was lost or stolen",
     EntryKept "entry_kept": "kept by `keep_added`, though the state store cannot say who wrote it; remove it by hand if it is an old one of the feed's",
     RecordRecreated "record_recreated": "deleted at the target and created again, since the feed lists them; disable a record to keep someone out",
+    RecordDeleted "record_deleted": "deleted at the target, though the feed last had them on; send their row again",
     MarkLost "mark_lost": "a record has lost its ownership mark and is still on, so the feed cannot turn it off; put the mark back, or disable the record",
     MarkNotWritten "mark_not_written": "the target would not take the ownership mark, so the record is written without it",
     DuplicateMark "duplicate_mark": "several records carry one mark",

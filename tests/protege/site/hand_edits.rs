@@ -52,10 +52,10 @@ fn a_suspension_outlasts_an_absence_and_a_termination_and_ends_with_a_lift() {
 fn someone_who_is_found_off_while_the_feed_says_off_comes_back_with_the_feed() {
     let (site, mut staff) = (site(), people(1..=9));
     site.load(&staff);
-    [8, 9].into_iter().for_each(|key| site.edit(key, disable));
+    site.edit(8, disable);
     staff[7].status = "Left".into();
-    site.load(&staff[..8]).assert_warned(&[]);
-    site.load(&people(1..=9)).assert_warned(&[]).assert_doors(json!({"enabled_again": 2}));
+    site.load(&staff).assert_warned(&[]);
+    site.load(&people(1..=9)).assert_warned(&[]).assert_doors(json!({"enabled_again": 1}));
 }
 
 #[test]
@@ -241,4 +241,37 @@ fn an_entry_that_is_kept_for_want_of_a_state_store_is_named_once() {
     staff[1].card = "72".into();
     site.load(&staff).assert_warned(&[("entry_kept", &["2"])]).assert_says("7:50002");
     site.run().assert_warned(&[]);
+}
+
+#[test]
+fn a_suspension_outlasts_an_absence_on_its_first_night() {
+    for leavers in ["disable", "delete"] {
+        let site = site().set("leavers", leavers);
+        site.load(&people(1..=9));
+        site.edit(9, disable);
+        site.load(&people(1..=8)).assert_warned(&[]);
+        site.load(&people(1..=9)).assert_warned(&[("suspended", &["9"])]);
+        assert_eq!(site.disabled(), [9]);
+    }
+}
+
+#[test]
+fn a_deleted_record_that_a_feed_of_changes_does_not_send_again_is_a_lock_out() {
+    let site = site().set("feed", "changes");
+    site.load(&people(1..=2));
+    site.controller.remove(site.user(1).id());
+    site.load(&people([3])).assert_warned(&[("record_deleted", &["1"])]);
+    site.load(&people([4]));
+    assert_audit(&site, &["locked_out 1"], 3);
+    site.load(&people([1]));
+    assert_audit(&site, &[], 0);
+}
+
+#[test]
+fn a_file_of_changes_sees_the_suspension_of_someone_whom_it_does_not_name() {
+    let site = site().set("feed", "changes");
+    site.load(&people(1..=2));
+    site.edit(1, disable);
+    site.load(&people([3])).assert_warned(&[("suspended", &["1"])]);
+    site.load(&people([4])).assert_warned(&[]).assert_doors(json!({"suspended": 1}));
 }

@@ -272,3 +272,15 @@ fn a_disabled_holder_releases_a_card_even_to_someone_who_has_expired() {
     assert_eq!([1, 2].map(|key| site.user(key).cards()), [vec![], vec!["7:50001"]]);
     site.assert_settled();
 }
+
+#[test]
+fn one_key_of_a_file_of_changes_shows_a_new_name_and_a_second_record_is_named_when_both_are_carried_over() {
+    let site = site().set("feed", "changes").set("name", "old");
+    site.load(&people(1..=3));
+    let site = site.set("name", "hq");
+    site.feed(&[left(1), person(4), person(5)]).run().assert_code(4).assert_says("previous_names");
+    site.command("run", &["--allow-mass-change"]).assert_success();
+    let site = site.set("previous_names", "old");
+    site.load(&people([6])).assert_warned(&[("duplicate_mark", &["1"])]);
+    super::assert_audit(&site, &["leaver_has_access 1"], 3);
+}

@@ -98,7 +98,10 @@ fn suspension(site: &mut Site) -> Option<()> {
 
 fn suspension_over_an_absence(site: &mut Site) -> Option<()> {
     let id = suspend(site)?;
-    maybe_a_night(site);
+    // In a feed of changes the absence is a delete, which outright says off. It ends a suspension that was never seen.
+    if !site.setup.is_snapshot || site.random.bool() {
+        site.night();
+    }
     site.person(id).flaw = Some(Flaw::Missing);
     site.night();
     settle(site, id);

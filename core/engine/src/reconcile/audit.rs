@@ -92,7 +92,9 @@ impl Reconciler {
             let has_word = !person.given().is_empty() || !person.desired.is_empty() || known.is_some();
             let word = match self.reason_to_be_out(person) {
                 Some(reason) => Word::Out(reason),
-                None if has_word || person.state.confirmed_id().is_some() => Word::In(&given),
+                None if has_word || person.state.confirmed_id().is_some() || person.watch.lacks_record => {
+                    Word::In(&given)
+                }
                 None => Word::Silent,
             };
             let name = name_in(&person.given()).or_else(|| name_in(known.as_ref()?));

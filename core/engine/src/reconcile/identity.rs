@@ -79,6 +79,13 @@ impl Reconciler {
             let is_read = found.is_complete || found.records.contains_key(&self.identity(&key));
             is_any_unread |= self.round.companions.insert(key) && !is_read;
         }
+        // Someone whose record is carried over may have another under the present name, which the columns would hide.
+        if self.view.has_records && self.compares_columns() {
+            let marks = self.view.strangers.iter().flat_map(|strangers| strangers.marks());
+            for (_, mark) in marks.filter(|(_, mark)| self.run.safeguards.previous_names.contains(&mark.pipeline)) {
+                is_any_unread |= self.round.companions.insert(mark.identity.clone());
+            }
+        }
         Ok(is_any_unread)
     }
 
@@ -242,7 +249,9 @@ impl Reconciler {
         });
         let identities: HashSet<String> = strangers.marks().next().map(|_| identities.collect())?;
         let marks = strangers.marks().filter(|(_, mark)| identities.contains(&mark.identity));
-        let (name, carried) = former_name(marks.map(|(_, mark)| mark.pipeline.as_str()), keys)?;
+        // A file of changes holds too few keys to go by their share, so there one is enough.
+        let share_of = if self.run.settings.feed == Feed::Changes { 1 } else { keys };
+        let (name, carried) = former_name(marks.map(|(_, mark)| mark.pipeline.as_str()), share_of)?;
         Some(format!(
             "`{own_name}` has no records here, and those of `{name}` carry {carried} of the feed's {keys} keys, so they \
              would be left behind; if the pipeline was renamed, add `previous_names: [{name}]`"

@@ -236,6 +236,9 @@ impl Person {
             recorded: &self.state.suspensions,
             stored: stored.map(|stored| &stored.fields),
             is_leaver: leaves || self.state.disabled_as_leaver,
+            is_absent: matches!(&self.goal, Goal::Desired(desired) if desired.is_leaver)
+                && !self.state.disabled_as_leaver
+                && self.state.wanted.is_none(),
             adopts: self.heir_to.is_none() && stored.is_some_and(|stored| stored.identity.is_empty()),
         }
     }

@@ -58,6 +58,9 @@ impl Reconciler {
             match record {
                 _ if state.is_some_and(PersonState::is_watched) || lifted.contains(identity) => true,
                 None => state.is_some_and(|state| state.confirmed_id().is_some()),
+                Some(record) if access.is_off(&record.fields) && state.is_some_and(|state| state.says_on(disabled)) => {
+                    true
+                }
                 Some(_) => self.run.is_audit || found.is_inherited(identity) || (has_left && is_new_leaver()),
             }
         };

@@ -138,16 +138,30 @@ impl Reconciler {
             if matches!(person.goal, Goal::Restore(_)) {
                 continue;
             }
+            let had_left = person.watch.has_left;
             let is_kept = self.run.settings.feed == Feed::Changes && self.rules.leavers == Leavers::Keep;
             let has_left = match person.desired.is_leaver {
                 true => is_kept,
-                false => person.watch.has_left && person.desired.is_empty(),
+                false => had_left && person.desired.is_empty(),
             };
             person.watch.has_left =
                 has_left && person.stored.as_ref().is_some_and(|stored| access.revocation(&stored.fields).is_empty());
             let change = own_change.get(&index);
             let is_created = change.is_some_and(|change| change.action == Action::Create);
             let missing = person.state.confirmed_id().filter(|_| person.stored.is_none()).map(str::to_owned);
+            // Another pipeline adopts only those who are off. On anyone else, what looks like its mark is a note.
+            let was_off = person.state.disabled_as_leaver
+                || access.disabled_field().and_then(|name| person.last.status(name)) == Some(true);
+            let is_gone =
+                |id: &String| self.view.strangers.as_ref().is_none_or(|strangers| strangers.get(id).is_none());
+            let is_unsaid = self.run.settings.feed == Feed::Changes && person.stored.is_none() && !is_created;
+            let is_unsaid =
+                is_unsaid && !person.desired.is_leaver && access.revocation(&person.desired.fields).is_empty();
+            let deleted = missing.as_ref().filter(|id| is_unsaid && !was_off && !had_left && is_gone(id));
+            person.watch.lacks_record = deleted.is_some() || (is_unsaid && person.watch.lacks_record);
+            if let Some(id) = deleted {
+                person.notice(Notice::new(WarningCode::RecordDeleted, format!("record {id} is gone")));
+            }
             let Some(strangers) = &self.view.strangers else { continue };
             let is_free = |id: &String| !taken.contains(id.as_str());
 
@@ -162,9 +176,6 @@ impl Reconciler {
                 }
                 likeness
             };
-            // Another pipeline adopts only those who are off. On anyone else, what looks like its mark is a note.
-            let was_off = person.state.disabled_as_leaver
-                || access.disabled_field().and_then(|name| person.last.status(name)) == Some(true);
             let was_theirs = |id: &String| {
                 let record = strangers
                     .get(id)
@@ -201,7 +212,7 @@ impl Reconciler {
             let deleted = missing.filter(|id| is_created && strangers.get(id).is_none());
             notices.extend(deleted.map(|id| Notice::new(WarningCode::RecordRecreated, format!("record {id} is gone"))));
             notices.into_iter().for_each(|notice| person.notice(notice));
-            person.watch = Watch { unmarked, namesakes, has_left: person.watch.has_left };
+            person.watch = Watch { unmarked, namesakes, ..person.watch };
         }
     }
 }

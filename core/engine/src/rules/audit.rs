@@ -105,7 +105,16 @@ mod tests {
         ] {
             let (given, stored, rules) = (person(feed), record.map(person), &rules(&["disabled", "cards", "groups"]));
             let (last, stored) = (&last(written), stored.as_ref());
-            let sides = Sides { rules, feed: &given, last, recorded: &[], stored, is_leaver: false, adopts: false };
+            let sides = Sides {
+                rules,
+                feed: &given,
+                last,
+                recorded: &[],
+                stored,
+                is_leaver: false,
+                is_absent: false,
+                adopts: false,
+            };
             let word = if feed.starts_with("off") { Word::Out("left") } else { Word::In(&given) };
             let kinds: Vec<_> =
                 ACCESS.audit(word, stored, &sides.weigh(Stance::Keep)).into_iter().map(|found| found.0).collect();

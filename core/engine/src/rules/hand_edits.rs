@@ -35,6 +35,8 @@ pub(crate) struct Sides<'a> {
     pub stored: Option<&'a Fields>,
     /// The pipeline turned the person off as a leaver, or they are leaving now.
     pub is_leaver: bool,
+    /// They are leaving now only because the snapshot lacks them, which may be a slip of one day.
+    pub is_absent: bool,
     /// The record is being taken over, so none of it is the pipeline's.
     pub adopts: bool,
 }
@@ -157,6 +159,7 @@ impl Sides<'_> {
     fn is_status_operators(self, field: &Field) -> bool {
         let (said, last) = (self.feed[field.name].as_boolean(), self.last.status(field.name));
         match field.role {
+            Role::Disabled if self.is_absent && last == Some(false) => true,
             _ if said == Some(true) || last == Some(true) => false,
             Role::Disabled if self.is_leaver => false,
             // With no word from the feed and none on record, it may well be the feed's.
@@ -358,6 +361,7 @@ mod tests {
                 recorded: &recorded,
                 stored: Some(&stored),
                 is_leaver: false,
+                is_absent: false,
                 adopts: false,
             };
             let weighed = sides.weigh(if stance == Lift && night + 1 < nights.len() { Keep } else { stance });

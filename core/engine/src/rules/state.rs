@@ -54,7 +54,7 @@ pub(crate) struct PersonState {
     pub kept_off_at: Option<i64>,
 }
 
-/// What may give a person access that no row shows: records that the pipeline does not own, by ID, or a kept one.
+/// What bears on a person's access and shows in no row. Records that the pipeline does not own are given by ID.
 #[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
 #[serde(default)]
 pub(crate) struct Watch {
@@ -63,11 +63,13 @@ pub(crate) struct Watch {
     pub namesakes: Vec<String>,
     /// A feed of changes said once that they have left, and `leavers: keep` leaves their record on.
     pub has_left: bool,
+    /// Someone has deleted their record, and a feed of changes may never send them again.
+    pub lacks_record: bool,
 }
 
 impl Watch {
     pub fn is_empty(&self) -> bool {
-        self.unmarked.is_none() && self.namesakes.is_empty() && !self.has_left
+        self.unmarked.is_none() && self.namesakes.is_empty() && !self.has_left && !self.lacks_record
     }
 }
 

@@ -23,6 +23,7 @@ struct Slot {
     state: StateClass,
     /// A stream has applied a message about them, which their state must go on saying.
     has_version: bool,
+    was_written_on: bool,
     state_check: u32,
     state_record: u32,
     record: u32,
@@ -30,7 +31,14 @@ struct Slot {
 
 impl Default for Slot {
     fn default() -> Self {
-        Self { state: StateClass::NoRecord, has_version: false, state_check: 0, state_record: NONE, record: NONE }
+        Self {
+            state: StateClass::NoRecord,
+            has_version: false,
+            was_written_on: false,
+            state_check: 0,
+            state_record: NONE,
+            record: NONE,
+        }
     }
 }
 
@@ -41,10 +49,12 @@ pub(super) struct Slots {
     of_rows: Vec<Slot>,
     of_others: HashMap<u64, Slot>,
     unplaced: Vec<(u64, Slot)>,
+    /// How a state's JSON says that the person was last written as on.
+    on_status: String,
 }
 
 impl Slots {
-    pub fn new(share: &FeedShare) -> Self {
+    pub fn new(share: &FeedShare, status: &str) -> Self {
         let of_rows = vec![Slot::default(); share.stages.len()];
         Self {
             feed: share.feed.clone(),
@@ -52,6 +62,7 @@ impl Slots {
             of_rows,
             of_others: HashMap::default(),
             unplaced: Vec::new(),
+            on_status: format!("\"{status}\":false"),
         }
     }
 
@@ -87,6 +98,7 @@ impl Slots {
                 _ => StateClass::Held,
             },
             has_version: state.version.is_some(),
+            was_written_on: last_written.contains(&self.on_status),
             state_check: row_states::check(hasher, &state.key, last_written.as_bytes(), unreadable.as_bytes()),
             state_record: state.id.and_then(|id| id.get().trim_matches('"').parse().ok()).unwrap_or(NONE),
             record: NONE,
@@ -208,6 +220,7 @@ impl Comparison<'_> {
         // A second record with one mark makes the first needed too.
         self.tally.kept.extend((copy != NONE).then(|| (copy, record.identity().to_owned())));
 
+        let is_suspended = slot.was_written_on && record.is_disabled();
         let is_remembered = slot.state_record == number;
         let facts = RecordFacts { equals_row: false, is_disabled: record.is_disabled(), is_kept_off, is_remembered };
         let verdict = match (serial, position) {
@@ -221,7 +234,7 @@ impl Comparison<'_> {
                 triage::listed(feed.class_elsewhere(serial), slot.state, Some(facts), self.policy)
             }
             (None, _) if self.absence_counts => triage::unlisted(slot.state, facts, self.policy, self.maps_disabled),
-            _ if slot.state == StateClass::Watched && self.looks_elsewhere => Verdict::Individual,
+            _ if self.looks_elsewhere && (slot.state == StateClass::Watched || is_suspended) => Verdict::Individual,
             _ => Verdict::Unchanged,
         };
         if let Some((serial, position)) = serial.zip(position) {

@@ -124,7 +124,8 @@ impl Reconciler {
         columnar.begin();
 
         let absence_counts = !round.has_others && round.absence != Absence::Nothing;
-        let (mut slots, hasher) = (Slots::new(share), RandomState::default());
+        let (mut slots, hasher) =
+            (Slots::new(share, rules.disabled_field().unwrap_or_default()), RandomState::default());
         let (lane, needs_states) =
             (self.id.clone(), !(round.has_others || round.allows_spot_check) || share.pending_count() > 0);
         let maps_secrets = rules.maps_secrets();

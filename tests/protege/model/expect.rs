@@ -119,8 +119,11 @@ impl<'a> Expectation<'a> {
             // A rejected row changes nothing, except that it still takes access away.
             (Some(Row { person, flaw }), _) => {
                 let mut holding = stored?;
-                holding.disabled |= person.status != "Active" && *flaw != Some(Flaw::NoStatus);
-                if has_passed(&person.contract_end) {
+                let (turns_off, ends) =
+                    (person.status != "Active" && *flaw != Some(Flaw::NoStatus), &person.contract_end);
+                let is_earlier = !ends.is_empty() && (holding.ends.is_empty() || *ends < holding.ends);
+                holding.disabled |= turns_off;
+                if has_passed(ends) || (is_earlier && !turns_off && *flaw != Some(Flaw::Conflict)) {
                     holding.ends = person.contract_end.clone();
                 }
                 Some(holding)

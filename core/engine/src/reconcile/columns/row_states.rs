@@ -187,7 +187,16 @@ mod tests {
                 let settled = Settled { record: Some(&record), write: Some(&write), ..Settled::default() };
                 let mut expected = Case { rules: &rules, access: ACCESS, desired, state }.state_after(settled);
                 let (feed, last, stored) = (&write.set, &state.last_written, Some(&record.fields));
-                let sides = Sides { rules: &rules, feed, last, recorded: &[], stored, is_leaver: false, adopts: false };
+                let sides = Sides {
+                    rules: &rules,
+                    feed,
+                    last,
+                    recorded: &[],
+                    stored,
+                    is_leaver: false,
+                    is_absent: false,
+                    adopts: false,
+                };
                 expected.last_written = sides.last_written(&write.set);
                 assert_eq!(states.created(row, "#id", 1000), serde_json::to_string(&expected).unwrap(), "seed {seed}");
             }

@@ -77,7 +77,8 @@ mod tests {
 
     fn save_for(name: &str) -> Save {
         let mut states = StateRows::default();
-        states.add(&lane(name), &PersonState::blank("1", "1"), 0).unwrap();
+        let state = PersonState { has_no_record: false, ..PersonState::blank("1", "1") };
+        states.add(&lane(name), &state, 0).unwrap();
         let journal = Pages::new("run", &AtomicI64::new(0)).into_rows(&lane(name), name, 0).unwrap();
         Save { address: format!("group-test-{}-{name}", std::process::id()), journal, states }
     }
